@@ -1,0 +1,55 @@
+"""What all benchmarks share: timing, tables, and building a C++ peer."""
+
+import ctypes
+import hashlib
+import math
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+BUILD = Path(__file__).parents[1] / "build" / "benchmarks"
+PEERS = Path(__file__).parent / "peers"
+
+
+class MissingPeer(Exception):
+    """A program or library to compare with is not installed."""
+
+
+def require(program_or_path, package):
+    if not (shutil.which(program_or_path) or Path(program_or_path).exists()):
+        raise MissingPeer(f"{program_or_path} is missing; install the Debian package {package}")
+
+
+def least_times(jobs, rounds=15):
+    """The least time in seconds of each job. They take turns, so all meet the same load."""
+    least = dict.fromkeys(jobs, math.inf)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            began = time.perf_counter()
+            job()
+            least[name] = min(least[name], time.perf_counter() - began)
+    return least
+
+
+def print_table(title, header, rows):
+    print(f"\n{title}\n")
+    for row in header, ["---"] * len(header), *rows:
+        print("|", " | ".join(map(str, row)), "|", flush=True)
+
+
+def verdict(met):
+    return "met" if met else "MISSED"
+
+
+def build_peer(source, *flags):
+    """Compile a C++ file at its best for this CPU, once, and load it."""
+    require("g++", "g++")
+    command = ["g++", "-std=c++17", "-O3", "-march=native", "-DNDEBUG", "-shared", "-fPIC"]
+    command += ["-fno-semantic-interposition", str(source), *map(str, flags)]
+    digest = hashlib.sha256(source.read_bytes() + repr(command).encode()).hexdigest()[:12]
+    library = BUILD / f"{source.stem}-{digest}.so"
+    if not library.exists():
+        BUILD.mkdir(parents=True, exist_ok=True)
+        subprocess.run([*command, "-o", library], check=True)
+    return ctypes.CDLL(str(library))

@@ -1,0 +1,133 @@
+"""Argument checks that every layer shares. Each returns the value in its working type."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+MAX_CHANNELS = 256
+# Wide enough for seismic data and bat detectors; it only keeps buffers to a sane size.
+MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1.0, 10_000_000.0
+
+Samples = NDArray[Any]  # float32 or float64
+Floats = NDArray[np.float64]
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
+    """A finite real number from `low` to `high`, both included."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not (math.isfinite(result) and low <= result <= high):
+        raise ValueError(f"{name}={result:.12g} is out of range; give {_allowed(low, high)}")
+    return result
+
+
+def whole_number(name: str, value: Any, low: int, high: int) -> int:
+    """A whole number from `low` to `high`, both included."""
+    result = number(name, value, low, high)
+    if not result.is_integer():
+        raise ValueError(f"{name}={result:.12g} must be a whole number from {low} to {high}")
+    return int(result)
+
+
+def _allowed(low: float, high: float) -> str:
+    if math.isinf(high):
+        return "a finite number" if math.isinf(low) else f"a finite number of at least {low:.12g}"
+    return f"a number from {low:.12g} to {high:.12g}"
+
+
+def sample_rate(value: Any, name: str = "sample_rate") -> float:
+    """A sample rate in hertz."""
+    return number(name, value, MIN_SAMPLE_RATE, MAX_SAMPLE_RATE)
+
+
+def sample_type(dtype: DTypeLike) -> np.dtype[Any]:
+    """float32 or float64, the two types that kernels are compiled for."""
+    for known in np.float32, np.float64:
+        try:
+            if dtype is not None and np.dtype(dtype) == known:
+                return np.dtype(known)
+        except TypeError:
+            break
+    raise ValueError(f"dtype must be 'float32' or 'float64', not {dtype!r}")
+
+
+def real_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    """An array of real numbers, in whatever type it came."""
+    try:
+        array = np.asarray(values)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
+    return array
+
+
+def audio(name: str, values: ArrayLike) -> Samples:
+    """A whole signal, (frames,) or (frames, channels). All but float32 becomes float64."""
+    array = real_array(name, values)
+    audio_shape(name, array.shape)
+    is_float32 = array.dtype.kind == "f" and array.itemsize == 4
+    return np.require(array, np.float32 if is_float32 else np.float64, "A")
+
+
+def audio_shape(name: str, shape: tuple[int, ...]) -> None:
+    """Refuse a shape that is neither (frames,) nor (frames, channels)."""
+    if len(shape) not in (1, 2) or shape[1:] == (0,):
+        raise ValueError(f"{name} has shape {shape}; audio is (frames,) or (frames, channels)")
+    if len(shape) == 2 and shape[1] > MAX_CHANNELS:
+        raise ValueError(
+            f"{name} has shape {shape}, which means {shape[1]} channels, and the most is "
+            f"{MAX_CHANNELS}; audio is (frames, channels), so transpose it with .T"
+        )
+
+
+def block(name: str, values: Any, channels: int, dtype: np.dtype[Any]) -> Samples:
+    """One block of a stream, which must have the stream's own width and type."""
+    if not isinstance(values, np.ndarray) or values.dtype != dtype:
+        given = values.dtype if isinstance(values, np.ndarray) else f"a {type(values).__name__}"
+        raise TypeError(
+            f"{name} is {given}, but the stream is {dtype}; convert it with "
+            f"np.asarray({name}, '{dtype}'), or set up the stream with another dtype"
+        )
+    audio_shape(name, values.shape)
+    width = values.shape[1] if values.ndim == 2 else 1
+    if width != channels:
+        raise ValueError(
+            f"{name} has shape {values.shape}, but the stream has channels={channels}; "
+            f"give (frames, {channels}), or set up the stream with channels={width}"
+        )
+    return values
+
+
+def output_block(out: Any, like: Samples) -> Samples:
+    """An `out=` argument: writable, with the shape and type of `like`."""
+    if not isinstance(out, np.ndarray) or out.dtype != like.dtype:
+        raise TypeError(f"out must be a {like.dtype} array, as the block is")
+    if out.shape != like.shape:
+        raise ValueError(f"out has shape {out.shape}; it must have the block's, {like.shape}")
+    if not out.flags.writeable:
+        raise ValueError("out is read-only; give a writable array, or leave it out")
+    return out
+
+
+def columns(signal: Samples) -> Samples:
+    """View audio as (frames, channels)."""
+    return signal if signal.ndim == 2 else signal[:, np.newaxis]
+
+
+def suggestion(given: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest right one, or else all of them."""
+    known = list(known)
+    nearest = difflib.get_close_matches(given.lower(), known, n=1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(known)}"

@@ -1,0 +1,78 @@
+"""The `fdengine` program: finds the commands, and turns failures into one line each."""
+
+import importlib
+import io
+import logging
+import os
+import pkgutil
+import signal
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from fdengine.cli import commands
+from fdengine.cli.messages import note, say
+from fdengine.errors import Error
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"fdengine {version('fdengine')}")
+        raise typer.Exit
+
+
+def _common_options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Delay sound by any fraction of a sample: effects, strings, timing and filter design."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_common_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    for found in pkgutil.iter_modules(commands.__path__):
+        module = importlib.import_module(f"{commands.__name__}.{found.name}")
+        app.command(found.name)(module.command)
+    return app
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+def _fail(message: object) -> NoReturn:
+    note(f"error: {message}")
+    sys.exit(1)
+
+
+def main() -> None:
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+    log = logging.getLogger("fdengine")
+    log.addHandler(_Notes())
+    log.setLevel(logging.INFO)
+    # Unwind as for Ctrl-C, so that partial files are removed and streams are closed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    # Nothing here needs BLAS threads, and starting them slows every command.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        build_app()(prog_name="fdengine")
+    except (Error, ValueError, TypeError, OSError) as error:
+        _fail(error)
+    except MemoryError:
+        _fail("out of memory; use a shorter delay or fewer channels")
