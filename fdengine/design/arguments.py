@@ -1,0 +1,60 @@
+"""The argument checks that every design method shares."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdengine import checks
+from fdengine.checks import Floats
+
+MAX_TAPS = 1024  # keeps the methods that solve a matrix to about a second
+
+
+def tap_count(taps: Any, most: int = MAX_TAPS) -> int:
+    return checks.whole_number("taps", taps, 2, most)
+
+
+def fraction_of_nyquist(name: str, value: Any) -> float:
+    """A `band` or a `cutoff`, in (0, 1]."""
+    remedy = "give a fraction of the Nyquist frequency in (0, 1], such as 20000 / 24000"
+    try:
+        result = checks.number(name, value)
+    except ValueError:
+        raise ValueError(f"{name}={value} is out of range; {remedy}") from None
+    if not 0 < result <= 1:
+        raise ValueError(f"{name}={result:.12g} is out of range; {remedy}")
+    return result
+
+
+def delay_array(delay: ArrayLike) -> Floats:
+    """One delay or a list of them, as float64."""
+    delays = checks.real_array("delay", delay).astype(np.float64)
+    if delays.ndim > 1:
+        raise ValueError(f"delay has shape {delays.shape}; give one number or a flat list")
+    return delays
+
+
+def fir_delays(delay: ArrayLike, taps: int) -> Floats:
+    """Delays for an FIR design, with a warning to the design's caller if one is off centre."""
+    delays = delay_array(delay)
+    centre = (taps - 1) / 2
+    remedy = (
+        f"delay counts from the first tap, and {taps} taps are best from {centre - 0.5:g} to "
+        f"{centre + 0.5:g}; design.placement() splits a long delay"
+    )
+    lowest, highest = -taps, 2 * taps - 1  # one filter length of extrapolation on either side
+    wrong = delays[~((delays >= lowest) & (delays <= highest))]
+    if wrong.size:
+        raise ValueError(
+            f"delay={wrong[0]:.12g} is out of range; give a number from {lowest} to {highest}: "
+            f"{remedy}"
+        )
+    far = delays[np.abs(delays - centre) > max(1, taps / 8)]
+    if far.size:
+        warnings.warn(
+            f"delay={far[0]:.12g} is far from the filter's centre, which costs accuracy: {remedy}",
+            stacklevel=3,
+        )
+    return delays

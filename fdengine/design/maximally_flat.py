@@ -1,0 +1,83 @@
+"""The two designs that are exact at 0 Hz, and as flat there as their order allows."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdengine import checks
+from fdengine.checks import Floats
+from fdengine.design import arguments
+
+MAX_LAGRANGE_ORDER = 255  # the products stay within float64 at every allowed delay
+MAX_THIRAN_ORDER = 64
+MAX_THIRAN_DELAY = 1000.0
+
+
+def lagrange(order: int, delay: ArrayLike) -> Floats:
+    """The Lagrange interpolator: the FIR filter whose error is maximally flat at 0 Hz.
+
+    Within half a sample of the centre, `order / 2`, its gain never exceeds 1.
+
+    Args:
+        order: From 1 to 255. The filter has `order + 1` taps.
+        delay: In samples from the first tap. An array of delays gives one row each.
+
+    Example:
+        >>> lagrange(3, 1.5) * 16
+        array([-1.,  9.,  9., -1.])
+    """
+    order = checks.whole_number("order", order, 1, MAX_LAGRANGE_ORDER)
+    delays = arguments.fir_delays(delay, order + 1)[..., np.newaxis]
+    positions = np.arange(order + 1)
+    filters = np.ones((*delays.shape[:-1], order + 1))
+    for node in positions:
+        others = positions != node
+        filters[..., others] *= (delays - node) / (positions[others] - node)
+    return filters + 0.0  # turns -0.0 into 0.0
+
+
+def thiran(order: int, delay: ArrayLike) -> tuple[Floats, Floats]:
+    """The Thiran allpass filter, whose group delay is maximally flat at 0 Hz.
+
+    Args:
+        order: From 1 to 64.
+        delay: In samples. The filter is stable above `order - 1`, and best within half a sample
+            of `order`. An array of delays gives one row each.
+
+    Returns:
+        `(b, a)` for `scipy.signal.lfilter`, each of `order + 1` coefficients.
+
+    Example:
+        >>> b, a = thiran(1, 0.5)
+        >>> a * 3
+        array([3., 1.])
+    """
+    order = checks.whole_number("order", order, 1, MAX_THIRAN_ORDER)
+    delays = arguments.delay_array(delay)
+    best = f"order {order} is best from {order - 0.5:g} to {order + 0.5:g}"
+    wrong = delays[~((delays > order - 1) & (delays <= MAX_THIRAN_DELAY))]
+    if wrong.size:
+        raise ValueError(
+            f"delay={wrong[0]:.12g} is out of range; a stable Thiran filter needs a delay above "
+            f"{order - 1}, up to {MAX_THIRAN_DELAY:g}, and {best}"
+        )
+
+    # Each coefficient follows from the one before. This form has no 0 / 0 at delay == order.
+    excess = delays[..., np.newaxis] - order
+    k = np.arange(order)
+    a = np.ones((*delays.shape, order + 1))
+    ratios = (k - order) / (k + 1) * (excess + k) / (excess + k + order + 1)
+    a[..., 1:] = np.cumprod(ratios, axis=-1) + 0.0
+
+    far = delays > order + 1
+    for far_delay, denominator in zip(delays[far], a[far], strict=True):
+        if np.abs(np.roots(denominator)).max() >= 1:
+            raise ValueError(f"delay={far_delay:.12g} is unstable in floating point; {best}")
+    if far.any():
+        warnings.warn(
+            f"delay={delays[far][0]:.12g} is far from the filter's order, which costs accuracy: "
+            f"{best}; put the whole samples in a plain delay",
+            stacklevel=2,
+        )
+    return a[..., ::-1].copy(), a
