@@ -1,0 +1,1 @@
+"""The file host: reading, writing, metadata, and rendering one file or many."""

@@ -1,0 +1,59 @@
+"""How the file host reports trouble: errors that name the cause, and remarks that go on."""
+
+import contextlib
+import errno
+import os
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from fdengine.errors import FileError
+
+PathLike = str | os.PathLike[str]
+STANDARD_STREAM = "-"
+
+# Remarks go through a function because catching warnings is not safe among threads,
+# and a batch must tell whose remark is whose.
+Warn = Callable[[str], None]
+
+
+class Unusable(Exception):
+    """Why a file cannot be used, said by code that does not know the file's name."""
+
+
+def python_warning(message: str) -> None:
+    warnings.warn(message, stacklevel=3)
+
+
+def file_name(name: str, value: Any) -> str:
+    """Check an argument that names a file."""
+    if not isinstance(value, str | os.PathLike):
+        raise TypeError(f"{name} must be the name of a file, not a {type(value).__name__}")
+    text = os.fsdecode(value)
+    if not text:
+        raise ValueError(f"{name} is empty; give the name of a file")
+    return text
+
+
+@contextlib.contextmanager
+def explained(action: str, name: str) -> Iterator[None]:
+    """Turn a failure to "read" or "write" into a FileError that names file and cause."""
+    try:
+        yield
+    except Unusable as error:
+        raise FileError(f"cannot {action} {name}: {error}") from None
+    except OSError as error:
+        raise FileError(f"cannot {action} {name}: {_cause(error, name)}") from error
+
+
+def _cause(error: OSError, name: str) -> str:
+    if error.errno == errno.ENOENT:
+        folder = Path(name).parent
+        return "there is no such file" if folder.is_dir() else f"there is no folder {folder}"
+    causes: dict[int | None, str] = {
+        errno.EISDIR: "it is a folder; give the name of a file",
+        errno.ENOSPC: "the disk is full; free some space, or write to another disk",
+        errno.EPIPE: "the next program in the pipe has stopped reading",
+    }
+    return causes.get(error.errno) or (error.strerror or str(error)).lower()
