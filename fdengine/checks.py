@@ -110,12 +110,14 @@ def block(name: str, values: Any, channels: int, dtype: np.dtype[Any]) -> Sample
     return values
 
 
-def output_block(out: Any, like: Samples) -> Samples:
-    """An `out=` argument: writable, with the shape and type of `like`."""
-    if not isinstance(out, np.ndarray) or out.dtype != like.dtype:
-        raise TypeError(f"out must be a {like.dtype} array, as the block is")
-    if out.shape != like.shape:
-        raise ValueError(f"out has shape {out.shape}; it must have the block's, {like.shape}")
+def output_block(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Samples:
+    """An `out=` argument, writable and of this shape and type; or a new array if it is None."""
+    if out is None:
+        return np.empty(shape, dtype)
+    if not isinstance(out, np.ndarray) or out.dtype != dtype:
+        raise TypeError(f"out must be a {dtype} array, as the block is")
+    if out.shape != shape:
+        raise ValueError(f"out has shape {out.shape}; it must have the block's, {shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only; give a writable array, or leave it out")
     return out

@@ -1,0 +1,53 @@
+"""Small things done to a run of samples."""
+
+import math
+
+from fdengine.checks import Floats, Samples
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import item, load, load_up_to_end, store
+from fdengine.native.vectors import LANES, splat, total, where
+from fdengine.native.views import span
+
+# Feedback outside these bounds is dropped: below lie denormals, above lie infinity and NaN.
+QUIETEST, LOUDEST = 1e-30, 1e30
+
+
+@kernel
+def flushed(sample: float) -> float:
+    """What may go round a feedback loop: the sample, or 0 if it is tiny, huge or not a number."""
+    return sample if QUIETEST < abs(sample) < LOUDEST else 0.0
+
+
+@kernel
+def copy(source: Samples, target: Samples) -> None:
+    """Copy all of `source` to the start of `target`."""
+    n = 0
+    while n + LANES <= len(source):
+        store(target, n, load(source, n))
+        n += LANES
+    rest = span(target, n, len(source) - n)
+    for k in range(min(len(rest), LANES - 1)):
+        rest[k] = item(source, n + k)
+
+
+@kernel
+def fill(target: Samples, value: float) -> None:
+    for n in range(len(target)):
+        target[n] = value
+
+
+@kernel
+def extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest of one or more values. Both are NaN if any value is not finite."""
+    low = high = splat(values[0])
+    poison = splat(0.0)  # a sum keeps the NaN that comparisons would skip
+    for n in range(0, len(values), LANES):
+        group = load_up_to_end(values, n)
+        low = where(low < group, low, group)
+        high = where(high > group, high, group)
+        poison += group
+    least, greatest = low[0], high[0]
+    for lane in range(1, LANES):
+        least = low[lane] if low[lane] < least else least
+        greatest = high[lane] if high[lane] > greatest else greatest
+    return (least, greatest) if abs(total(poison)) < math.inf else (math.nan, math.nan)

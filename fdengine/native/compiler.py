@@ -1,0 +1,131 @@
+"""`@kernel`, and the two kinds of entry point through which kernels run.
+
+A kernel is compiled into whatever calls it. Only entry points are cached on disk:
+`c_function` for compiled callers and sound drivers, `python_function` for Python.
+"""
+
+import functools
+import logging
+from collections.abc import Callable, Sequence
+from types import FunctionType
+from typing import Any, NoReturn, TypeVar, cast
+
+from numba import config, from_dtype, types
+from numba.core import compiler, serialize
+from numba.core.ccallback import CFunc
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime import rtsys
+
+from fdengine.native import cache
+from fdengine.native.fingerprint import fingerprint, toolchain
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Without Numba's runtime (_nrt), code that allocates does not compile. The NumPy error model
+# divides by zero without raising.
+OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
+INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+class _Kernel(CPUDispatcher):
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError(f"{self.py_func.__name__} is a kernel; call it from compiled code")
+
+
+def kernel(function: F) -> F:
+    """Mark a function as real-time code: it is compiled, and cannot allocate, lock or raise."""
+    return cast(F, _Kernel(function, targetoptions={"nopython": True, **OPTIONS, **INLINED}))
+
+
+def array_type(
+    dtype: Any, dimensions: int = 1, *, strided: bool = False, readonly: bool = False
+) -> Any:
+    """The Numba type of an array argument, for a signature."""
+    return types.Array(from_dtype(dtype), dimensions, "A" if strided else "C", readonly=readonly)
+
+
+def c_function(function: Callable[..., Any], signature: Any) -> Any:
+    """Compile a plain function for calls through a pointer. The result has an `address`."""
+    named = _named_after_contents(function, signature)
+    if named.__name__ not in _COMPILED:
+        entry = CFunc(named, (signature.args, signature.return_type), {}, OPTIONS, _RealTime)
+        entry._cache = _DiskCache(named.__name__)
+        entry.compile()
+        _COMPILED.setdefault(named.__name__, entry)
+    return _COMPILED[named.__name__]
+
+
+def python_function(function: Callable[..., Any], *signatures: Sequence[Any]) -> Any:
+    """Compile a plain function for calls from Python, which release the GIL.
+
+    Each signature is a tuple of argument types. Other arguments raise TypeError, and never compile.
+    """
+    named = _named_after_contents(function, signatures)
+    if named.__name__ not in _COMPILED:
+        options = {"nopython": True, "no_cfunc_wrapper": True, **OPTIONS}
+        entry = CPUDispatcher(named, targetoptions=options)
+        entry._cache = _DiskCache(named.__name__)
+        for signature in signatures:
+            entry.compile(tuple(signature))
+        entry.disable_compile()
+        _COMPILED.setdefault(named.__name__, entry)
+    return _COMPILED[named.__name__]
+
+
+_COMPILED: dict[str, Any] = {}  # never emptied: states hold the bare addresses of these
+
+
+def _named_after_contents(function: Any, variant: object) -> FunctionType:
+    """A copy of a function, with a name that no other code has, in memory or on disk."""
+    name = f"{function.__name__}_{cache.digest(toolchain(), fingerprint(function), variant)}"
+    copy = FunctionType(function.__code__, function.__globals__, name, None, function.__closure__)
+    copy.__qualname__ = name
+    return copy
+
+
+class _RealTime(compiler.Compiler):
+    """Refuses code that could take the GIL or call the allocator."""
+
+    def compile_extra(self, function: FunctionType) -> Any:
+        result = super().compile_extra(function)
+        result.library.finalize()  # links in all that it calls
+        code = result.library.get_llvm_str()
+        raises = "picklebuf" in code  # an exception is stored as a pickle
+        allocates = "@NRT_MemInfo_alloc" in code
+        prints = code.count("call void @numba_gil_ensure") > 1  # the C wrapper has one such call
+        if allocates or ((raises or prints) and not config.BOUNDSCHECK):
+            raise TypeError(
+                "this kernel can allocate, raise or print, and the audio thread must not; look for "
+                "new arrays, a[:] = b, ** on integers, a range with a variable step, raise or print"
+            )
+        return result
+
+
+class _DiskCache:
+    """Takes the place of Numba's cache, which loads the whole compiler before it looks."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def _item(self, signature: Any) -> str:
+        return f"{self.name}-{cache.digest(signature)[:8]}.code"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        stored = cache.fetch(self._item(signature))
+        if stored is None:
+            _announce_compiling()
+            return None
+        needs_runtime, parts = stored
+        if needs_runtime:  # a user's @njit helper may count references
+            rtsys.initialize(context)
+        return compiler.CompileResult._rebuild(context, *parts)
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # those are addresses in this process
+            needs_runtime = b"NRT_" in result.library._get_compiled_object()
+            cache.store(self._item(signature), serialize.dumps((needs_runtime, result._reduce())))
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    logging.getLogger("fdengine").info("compiling for this CPU; later runs start at once")

@@ -1,0 +1,190 @@
+"""Named fields in memory that Python and kernels share."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import typeof, types
+from numba.core import imputils, typing
+from numba.extending import NativeValue, infer_getattr, intrinsic, models, register_model, unbox
+
+from fdengine.native.cache import digest
+
+WORD = ir.IntType(64)
+WORD_BYTES = 8
+Fields = Any  # annotates a State as a kernel sees it
+
+
+class Pinned:
+    """Memory that stays where it is while this object lives. Kernels get only its address."""
+
+    address: int
+    _numba_type_: Any
+
+    def parts(self) -> Iterator["Pinned"]:
+        """This object, and all the pinned objects that it holds."""
+        yield self
+
+
+class State(Pinned):
+    """Numbers, arrays, other states, routines, and lists of states or routines, each by name.
+
+    A kernel reads `state.name`, and may assign to numbers. So may Python, from any thread,
+    since one aligned word cannot tear. A field keeps the type of its first value.
+    """
+
+    _fields: dict[str, Any]
+    _numbers: dict[str, Any]
+
+    def __init__(self, **fields: Any) -> None:
+        if taken := [name for name in fields if name in ("address", "parts") or name[0] == "_"]:
+            raise ValueError(f"a field cannot be named {taken[0]!r}; choose another name")
+        words: list[int] = []
+        layout, tables = [], []
+        for name, value in fields.items():
+            offset = WORD_BYTES * len(words)
+            if isinstance(value, list | tuple):
+                kind = types.Array(_common_type(name, value), 1, "C")
+                tables.append(np.array([item.address for item in value], np.int64))
+                words += _array_words(tables[-1])
+            else:
+                kind = _field_type(name, value)
+                words += _array_words(value) if isinstance(value, np.ndarray) else [0]
+            layout.append((name, kind, offset))
+        memory = np.array(words or [0], np.int64)
+        vars(self).update(
+            address=memory.ctypes.data,
+            _numba_type_=_layout(tuple(layout)),
+            _fields={k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()},
+            _keep=(memory, tables),
+            _numbers={},
+        )
+        for name, kind, offset in layout:
+            if isinstance(kind, types.Number | types.Boolean):
+                self._numbers[name] = np.frombuffer(memory, kind.name, 1, offset)
+                self._numbers[name][0] = fields[name]
+            elif isinstance(kind, Address):
+                memory[offset // WORD_BYTES] = fields[name].address
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("_numbers", ()):
+            return self._numbers[name].item()
+        if name in vars(self).get("_fields", ()):
+            return self._fields[name]
+        raise AttributeError(f"this state has no field {name!r}")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in self._numbers:
+            raise AttributeError(f"{name!r} is not a number field; change arrays in place")
+        self._numbers[name][0] = value
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a running state cannot be copied or pickled; make a new one")
+
+    def parts(self) -> Iterator[Pinned]:
+        yield self
+        for value in self._fields.values():
+            for item in value if isinstance(value, tuple) else (value,):
+                if isinstance(item, Pinned):
+                    yield from item.parts()
+
+
+def _field_type(name: str, value: Any) -> Any:
+    if isinstance(value, Pinned):
+        return value._numba_type_
+    if isinstance(value, np.ndarray | int | float | np.integer | np.float32 | np.bool_):
+        return types.int64 if type(value) is int else typeof(value)
+    raise TypeError(f"field {name} is a {type(value).__name__}; give a number, an array or a state")
+
+
+def _common_type(name: str, items: Any) -> Any:
+    kinds = {item._numba_type_ if isinstance(item, Pinned) else None for item in items}
+    if len(kinds) != 1 or None in kinds:
+        raise TypeError(f"field {name} must list one or more states with the same fields")
+    return kinds.pop()
+
+
+def _array_words(array: np.ndarray) -> list[int]:
+    """Numba's own array structure, with no owner to count references on."""
+    return [0, 0, array.size, array.itemsize, array.ctypes.data, *array.shape, *array.strides]
+
+
+class Address(types.Type):
+    """The Numba type of a pinned object."""
+
+
+class Layout(Address):
+    """The Numba type of a State: a type and an offset for each name."""
+
+    def __init__(self, fields: tuple[tuple[str, Any, int], ...]) -> None:
+        self.fields = {name: (kind, offset) for name, kind, offset in fields}
+        super().__init__(f"State({', '.join(self.fields)})#{digest(fields)[:12]}")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"State{self.name[-12:]}", ()
+
+    def locate(self, context: Any, builder: Any, state: Any, name: str) -> tuple[Any, Any]:
+        kind, offset = self.fields[name]
+        pointer_type = context.get_data_type(kind).as_pointer()
+        return kind, builder.inttoptr(builder.add(state, WORD(offset)), pointer_type)
+
+
+_layout = functools.cache(Layout)
+
+
+@register_model(Layout)
+class AddressModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Address) -> None:
+        super().__init__(manager, kind, WORD)
+
+
+@infer_getattr
+class _FieldTypes(typing.templates.AttributeTemplate):
+    key = Layout
+
+    def generic_resolve(self, layout: Layout, name: str) -> Any:
+        return layout.fields[name][0] if name in layout.fields else None
+
+
+@imputils.lower_getattr_generic(Layout)
+def _get(context: Any, builder: Any, layout: Layout, state: Any, name: str) -> Any:
+    return context.unpack_value(builder, *layout.locate(context, builder, state, name))
+
+
+@imputils.lower_setattr_generic(Layout)
+def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> None:
+    kind, pointer = signature.args[0].locate(context, builder, args[0], name)
+    if not isinstance(kind, types.Number | types.Boolean):
+        raise TypeError(f"{name!r} is not a number field; change arrays in place")
+    value = context.cast(builder, args[1], signature.args[1], kind)
+    context.pack_value(builder, kind, value, pointer)
+
+
+@unbox(Layout)
+def _unbox(layout: Layout, state: Any, unboxer: Any) -> Any:
+    """Lets Python pass a State to a compiled function."""
+    address = unboxer.pyapi.object_getattr_string(state, "address")
+    value = unboxer.pyapi.long_as_longlong(address)
+    unboxer.pyapi.decref(address)
+    return NativeValue(value)
+
+
+def type_of(pinned: Pinned) -> Any:
+    """The Numba type of a state or routine, for a signature or for `at_address`."""
+    return pinned._numba_type_
+
+
+@intrinsic
+def address_of(_: Any, pinned: Any) -> Any:
+    """The address of a state or routine."""
+    if isinstance(pinned, Address):
+        return types.int64(pinned), lambda context, builder, signature, args: args[0]
+
+
+@intrinsic
+def at_address(_: Any, address: Any, kind: Any) -> Any:
+    """The state or routine at an address. Unchecked: its owner must be alive, and of that type."""
+    return kind.instance_type(types.int64, kind), lambda context, builder, signature, args: args[0]

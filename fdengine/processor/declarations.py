@@ -1,0 +1,198 @@
+"""How a processor declares what can be set. The constructor, the command line, presets, MIDI,
+the dashboard and the reference in the docs all derive from these.
+
+*Parameters* glide, and may change at any time. All others are *settings*, given once.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Generic, Self, TypeVar, overload
+
+import numpy as np
+
+from fdengine import checks
+from fdengine.interpolators import NAMES, Interpolator, Sinc, as_interpolator
+
+Given = TypeVar("Given")
+Held = TypeVar("Held")
+
+# The time constant of a glide: too slow to click, too quick to feel late.
+GLIDE_S = 0.01
+
+
+class Declaration(Generic[Given, Held]):
+    """One keyword of a processor, with its default, unit and one line of help."""
+
+    name: str
+    glides = False
+
+    def __init__(self, default: Given, *, help: str, unit: str = "") -> None:
+        self.default, self.help, self.unit = default, help, unit
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, processor: None, owner: type) -> Self: ...
+    @overload
+    def __get__(self, processor: object, owner: type) -> Held: ...
+    def __get__(self, processor: Any, owner: type) -> Any:
+        return self if processor is None else processor._values[self.name]
+
+    def __set__(self, processor: Any, value: Given) -> None:
+        if not self.glides:
+            raise AttributeError(
+                f"{self.name} is a setting, which is given once; "
+                f"make a new {type(processor).__name__}({self.name}=...)"
+            )
+        processor._change(self.name, self.check(value))
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        raise NotImplementedError
+
+    def check(self, value: Given) -> Held:
+        """The value to keep, or ValueError or TypeError."""
+        raise NotImplementedError
+
+    def parse(self, text: str) -> Any:
+        """What some text on a command line stands for, ready for `check`."""
+        return text
+
+    def stored(self, value: Held) -> Any:
+        """A kept value as plain data for a preset, which `check` takes back."""
+        return value
+
+
+class _Ranged(Declaration[Given, Held]):
+    def __init__(
+        self, default: Given, low: float, high: float, *, help: str, unit: str = ""
+    ) -> None:
+        super().__init__(default, help=help, unit=unit)
+        self.low, self.high = low, high
+
+    @property
+    def allowed(self) -> str:
+        return f"{self.low:.12g} to {self.high:.12g}"
+
+    def check(self, value: Any) -> Any:
+        return checks.number(self.name, value, self.low, self.high)
+
+    def parse(self, text: str) -> Any:
+        try:
+            return float(text)
+        except ValueError:
+            raise ValueError(
+                f"{self.name}={text!r} is not a number; give one from {self.allowed}, "
+                "with no unit, and a point for decimals"
+            ) from None
+
+
+class _Gliding(_Ranged[Given, Held]):
+    glides = True
+
+    def __init__(
+        self,
+        default: Given,
+        low: float,
+        high: float,
+        *,
+        help: str,
+        unit: str = "",
+        glide_s: float = GLIDE_S,
+    ) -> None:
+        super().__init__(default, low, high, help=help, unit=unit)
+        self.glide_s = glide_s
+
+
+class Parameter(_Gliding[float, float]):
+    """A number that may change at any time. The kernel sees `state.name[n]`.
+
+    It glides with the time constant `glide_s`. With 0 it jumps, and the kernel must hide the jump.
+    """
+
+
+class ParameterList(_Gliding[float | Sequence[float], float | tuple[float, ...]]):
+    """One number or several, such as one a channel. The kernel sees `state.name[k, n]`.
+
+    A running state keeps the count that it started with; a single number then sets them all.
+    """
+
+    def check(self, value: Any) -> float | tuple[float, ...]:
+        if not isinstance(value, list | tuple) and np.ndim(value) == 0:
+            return super().check(value)
+        if not 1 <= len(value) <= checks.MAX_CHANNELS:
+            raise ValueError(
+                f"{self.name} has {len(value)} values; give 1 to {checks.MAX_CHANNELS}"
+            )
+        return tuple(checks.number(self.name, item, self.low, self.high) for item in value)
+
+    def parse(self, text: str) -> Any:
+        values = [_Ranged.parse(self, part) for part in text.split(",")]
+        return values if len(values) > 1 else values[0]
+
+
+class Size(_Ranged[float, float]):
+    """A number that is given once, since memory or latency depends on it."""
+
+
+class Count(_Ranged[int, int]):
+    """A whole number that is given once."""
+
+    def check(self, value: Any) -> int:
+        return checks.whole_number(self.name, value, int(self.low), int(self.high))
+
+
+class Choice(Declaration[str, str]):
+    """One of a few words. The first is the default."""
+
+    def __init__(self, *options: str, help: str) -> None:
+        super().__init__(options[0], help=help)
+        self.options = options
+
+    @property
+    def allowed(self) -> str:
+        return ", ".join(self.options)
+
+    def check(self, value: str) -> str:
+        if not isinstance(value, str) or value.lower() not in self.options:
+            hint = checks.suggestion(str(value), self.options)
+            raise ValueError(f"{self.name}={value!r} is not known; {hint}")
+        return value.lower()
+
+
+class Switch(Declaration[bool, bool]):
+    """On or off."""
+
+    allowed = "true, false"
+
+    def check(self, value: bool) -> bool:
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{self.name} must be true or false, not {value!r}")
+        return bool(value)
+
+    def parse(self, text: str) -> Any:
+        if text.lower() in ("true", "yes", "on", "1"):
+            return True
+        return False if text.lower() in ("false", "no", "off", "0") else text
+
+
+class InterpolatorChoice(Declaration[str | Interpolator, Interpolator]):
+    """An interpolator, by name or as an object."""
+
+    allowed = NAMES
+
+    def __init__(self, default: str, *, help: str = "How to read between samples") -> None:
+        super().__init__(default, help=help)
+
+    def check(self, value: Any) -> Interpolator:
+        if isinstance(value, dict) and value.keys() == {"taps", "band"}:
+            return Sinc(**value)
+        return as_interpolator(value)
+
+    def stored(self, value: Interpolator) -> Any:
+        if str(value).isalnum():
+            return str(value)
+        if isinstance(value, Sinc):
+            return {"taps": value.taps, "band": value.band}
+        raise ValueError(f"{value!r} has no name, so a preset cannot hold it; pickle the effect")

@@ -1,0 +1,82 @@
+"""One running state of one processor, in one place."""
+
+import functools
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numba import types
+
+from fdengine.checks import Samples
+from fdengine.native.compiler import array_type, kernel
+from fdengine.native.routine import Routine, run
+from fdengine.native.state import Fields, State
+from fdengine.processor.declarations import Parameter, ParameterList
+from fdengine.processor.glide import make_glides
+from fdengine.processor.stage import Format
+
+if TYPE_CHECKING:
+    from fdengine.processor.base import Processor
+
+
+class Instance(Routine):
+    """`run(instance, block)` processes (channels, frames) in place, for 1 to CHUNK frames.
+
+    The processor's setters reach it for as long as it lives.
+    """
+
+    def __init__(self, processor: "Processor", audio: Format) -> None:
+        self.audio = audio
+        with processor._lock:
+            stage = processor.build(audio)
+            self.latency = stage.latency
+            parameters = self._lay_out_parameters(processor)
+            own = {
+                "glides": self._glides,
+                "frame": audio.first_frame,
+                "sample_rate": audio.sample_rate,
+            }
+            if taken := stage.fields.keys() & (own.keys() | parameters.keys()):
+                raise ValueError(f"the state already has a field {taken.pop()!r}; rename yours")
+            state = State(**stage.fields, **parameters, **own)
+            signature = types.none(array_type(audio.dtype, 2))
+            super().__init__(_with_glides(stage.kernel), signature, state)
+            processor._instances.add(self)
+
+    def _lay_out_parameters(self, processor: "Processor") -> dict[str, np.ndarray]:
+        """Give each value a glide, and return the rows that the kernel will read."""
+        declared = [d for d in processor.declarations() if isinstance(d, Parameter | ParameterList)]
+        initial: list[float] = []
+        glide_frames: list[float] = []
+        self._rows: dict[str, Any] = {}
+        for parameter in declared:
+            values = np.atleast_1d(getattr(processor, parameter.name))
+            rows = slice(len(initial), len(initial) + len(values))
+            self._rows[parameter.name] = rows.start if isinstance(parameter, Parameter) else rows
+            initial += list(values)
+            glide_frames += [parameter.glide_s * self.audio.sample_rate] * len(values)
+        self._glides = make_glides(initial, glide_frames)
+        return {name: self._glides.state.values[rows] for name, rows in self._rows.items()}
+
+    def require_count(self, name: str, value: Any) -> None:
+        count = self._glides.state.target[self._rows[name]].size
+        if np.size(value) not in (1, count):
+            raise ValueError(
+                f"{name} has {np.size(value)} values, but is running with {count}; "
+                f"give that many, or make a new processor with {name}={value}"
+            )
+
+    def aim(self, name: str, value: Any) -> None:
+        """Set a parameter's target. The kernel takes it up at its next block."""
+        self._glides.state.target[self._rows[name]] = value
+
+
+@functools.cache
+def _with_glides(process: Callable[..., None]) -> Callable[..., None]:
+    def step(state: Fields, block: Samples) -> None:
+        run(state.glides, block.shape[1])
+        process(state, block)
+        state.frame += block.shape[1]
+
+    step.__name__ = process.__name__
+    return kernel(step)

@@ -1,0 +1,71 @@
+"""A processor as a host runs it: on (frames, channels) blocks of any length."""
+
+import functools
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fdengine import checks
+from fdengine.checks import Samples
+from fdengine.kernels import CHUNK
+from fdengine.kernels.channels import put_rows, take_rows
+from fdengine.native.compiler import array_type, python_function
+from fdengine.native.routine import run
+from fdengine.native.state import Fields, State, type_of
+from fdengine.native.views import matrix
+from fdengine.processor.instance import Instance
+from fdengine.processor.stage import Format
+
+if TYPE_CHECKING:
+    from fdengine.processor.base import Processor
+
+
+class Running:
+    """A clean state of a processor, compiled and ready. It shares no audio with any other.
+
+    Output frame n + latency belongs to input frame n. A compiled host runs `instance` itself.
+    """
+
+    def __init__(self, processor: "Processor", audio: Format) -> None:
+        self.processor, self.audio = processor, audio
+        self.instance = Instance(processor, audio)
+        self._state = State(instance=self.instance, rows=audio.scratch(audio.channels))
+        self._call = _caller(type_of(self._state), audio.dtype)
+
+    @property
+    def latency(self) -> int:
+        return self.instance.latency
+
+    @property
+    def tail(self) -> int:
+        """The frames that the present parameters take to fall silent, after the latency."""
+        return math.ceil(self.processor.tail_frames(self.audio))
+
+    @property
+    def clamped(self) -> int:
+        """How many delays have been out of range, where nothing could raise."""
+        return sum(getattr(part, "clamped", 0) for part in set(self.instance.parts()))
+
+    def process(self, block: Samples, out: Samples | None = None) -> Samples:
+        """Process the next block, without the GIL. `out` may be `block` itself."""
+        block = checks.block("block", block, self.audio.channels, self.audio.dtype)
+        out = checks.output_block(out, block.shape, block.dtype)
+        self._call(self._state, checks.columns(np.asarray(block)), checks.columns(np.asarray(out)))
+        return out
+
+
+def _feed(state: Fields, block: Samples, out: Samples) -> None:
+    frames, channels = block.shape
+    for start in range(0, frames, CHUNK):
+        rows = matrix(state.rows, channels, min(CHUNK, frames - start))
+        take_rows(block, start, rows)
+        run(state.instance, rows)
+        put_rows(rows, out, start)
+
+
+@functools.cache
+def _caller(layout: Any, dtype: DTypeLike) -> Any:
+    block, out = (array_type(dtype, 2, strided=True, readonly=flag) for flag in (True, False))
+    return python_function(_feed, (layout, block, out))

@@ -1,0 +1,67 @@
+"""What a processor is told about the stream, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fdengine import checks
+from fdengine.kernels import CHUNK
+from fdengine.native.views import aligned_zeros
+
+TAIL_DB = 90  # a tail lasts until the sound has fallen by this much
+
+
+@dataclass(frozen=True, init=False)
+class Format:
+    """The stream that a processor is built for.
+
+    `first_frame` is the signal's time at the first frame. It is negative after a stage with
+    latency, so that whatever follows the clock keeps in step with the sound.
+    """
+
+    sample_rate: float
+    channels: int
+    dtype: np.dtype[Any]
+    first_frame: int
+
+    def __init__(
+        self,
+        sample_rate: float,
+        channels: int = 1,
+        dtype: DTypeLike = "float32",
+        first_frame: int = 0,
+    ) -> None:
+        vars(self).update(
+            sample_rate=checks.sample_rate(sample_rate),
+            channels=checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS),
+            dtype=checks.sample_type(dtype),
+            first_frame=first_frame,
+        )
+
+    def frames(self, ms: float) -> float:
+        """Milliseconds as frames."""
+        return ms * self.sample_rate / 1000
+
+    def scratch(self, *rows: int, dtype: DTypeLike | None = None) -> np.ndarray:
+        """Working memory, as long as the longest block: samples, unless `dtype` is given."""
+        return aligned_zeros((*rows, CHUNK), self.dtype if dtype is None else dtype)
+
+
+class Stage:
+    """A processor's kernel, the fields of its state, and its look-ahead in frames.
+
+    `kernel(state, block)` changes `block` in place. It is contiguous, **(channels, frames)**, and
+    has 1 to 256 frames. Besides these fields, `state` has:
+
+    - for each parameter, its value at every frame of the block: `state.mix[n]`;
+    - `frame`, the absolute number of the block's first frame;
+    - `sample_rate`.
+    """
+
+    def __init__(self, kernel: Callable[..., None], /, *, latency: int = 0, **fields: Any) -> None:
+        self.kernel = kernel
+        self.latency = checks.whole_number("latency", latency, 0, 1 << 40)
+        self.fields = fields
