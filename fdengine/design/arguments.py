@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from fdengine import checks
 from fdengine.checks import Floats
 
-MAX_TAPS = 1024  # keeps the methods that solve a matrix to about a second
+MAX_TAPS = 1024  # keeps the methods that solve a matrix to seconds
 
 
 def tap_count(taps: Any, most: int = MAX_TAPS) -> int:
@@ -26,6 +26,20 @@ def fraction_of_nyquist(name: str, value: Any) -> float:
     if not 0 < result <= 1:
         raise ValueError(f"{name}={result:.12g} is out of range; {remedy}")
     return result
+
+
+def frequency_array(frequencies: ArrayLike) -> Floats:
+    """Frequencies as fractions of Nyquist."""
+    values = checks.real_array("frequencies", frequencies).astype(np.float64)
+    if values.ndim > 1:
+        raise ValueError(f"frequencies has shape {values.shape}; give one number or a flat list")
+    wrong = values[~((values >= 0) & (values <= 1))]
+    if wrong.size:
+        raise ValueError(
+            f"frequency {wrong[0]:.12g} is out of range; give fractions of the Nyquist "
+            "frequency from 0 to 1, that is hertz / (sample_rate / 2)"
+        )
+    return values
 
 
 def delay_array(delay: ArrayLike) -> Floats:

@@ -1,0 +1,104 @@
+"""Users' coefficients, checked, as filters that can be evaluated."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from numpy.typing import ArrayLike, NDArray
+
+from fdengine import checks
+from fdengine.checks import Floats
+from fdengine.design import arguments, grids
+
+Coefficients = ArrayLike | tuple[ArrayLike, ArrayLike]
+Complexes = NDArray[np.complex128]
+
+MAX_TAPS = 4096
+MAX_DENOMINATOR = 257
+MAX_DELAY = 2 * MAX_TAPS
+POINTS_PER_TAP = 32
+LEAST_POINTS = 2048
+
+
+class Filter:
+    """One stable filter, and the delay that it is meant to have."""
+
+    def __init__(self, b: Floats, a: Floats, delay: float) -> None:
+        if a[0] == 0:
+            raise ValueError("the filter's a[0] is 0; give (b, a) as for scipy.signal.lfilter")
+        self.b, self.a, self.delay = b / a[0], a / a[0], delay
+        self.poles = np.roots(self.a)
+        if self.poles.size and (radius := np.abs(self.poles).max()) >= 1:
+            raise ValueError(
+                f"the filter is unstable, with a pole at radius {radius:.6g}, so it has no "
+                "frequency response; give (b, a), in that order, with all poles below 1"
+            )
+
+    @property
+    def span(self) -> int:
+        """The samples that the filter and its delay cover, which sets how fast errors ripple."""
+        return len(self.b) + len(self.a) + int(abs(self.delay))
+
+    def response(self, frequencies: Floats) -> Complexes:
+        unit_delay = np.exp(-1j * np.pi * frequencies)
+        return np.asarray(polyval(unit_delay, self.b) / polyval(unit_delay, self.a), complex)
+
+    def error(self, frequencies: Floats) -> Complexes:
+        return self.response(frequencies) - np.exp(-1j * np.pi * frequencies * self.delay)
+
+    def dense_grid(self, band: float = 1.0) -> Floats:
+        """Frequencies from 0 to `band` that miss no ripple and no resonance."""
+        grid = grids.peak_grid(band, max(LEAST_POINTS, POINTS_PER_TAP * self.span))
+        widths = 1 - np.abs(self.poles)
+        around_poles = np.abs(np.angle(self.poles)) + np.outer(np.linspace(-8, 8, 65), widths)
+        return np.union1d(grid, np.clip(around_poles / np.pi, 0, band))
+
+
+def measure_each(measure: Callable[[Filter], Any], given: Coefficients, delay: ArrayLike) -> Any:
+    """One measurement of one filter, or an array of them for a filter in each row."""
+    b, a = numerator_and_denominator(given)
+    delays = checked_delays(delay)
+    if delays.shape not in ((), b.shape[:-1]):
+        raise ValueError(
+            f"delay has shape {delays.shape}, and the filter {b.shape}; give one delay, or one "
+            "for each row of the filter"
+        )
+    if b.ndim == 1:
+        return measure(Filter(b, a, float(delays)))
+    a = np.broadcast_to(a, (len(b), a.shape[-1]))
+    delays = np.broadcast_to(delays, len(b))
+    return np.array([measure(Filter(*row)) for row in zip(b, a, delays, strict=True)])
+
+
+def checked_delays(delay: ArrayLike) -> Floats:
+    delays = arguments.delay_array(delay)
+    wrong = delays[~(np.abs(delays) <= MAX_DELAY)]
+    if wrong.size:
+        raise ValueError(
+            f"delay={wrong[0]:.12g} is out of range; give a number from {-MAX_DELAY} to "
+            f"{MAX_DELAY}, counted from the first tap"
+        )
+    return delays
+
+
+def numerator_and_denominator(given: Any) -> tuple[Floats, Floats]:
+    """`(b, a)`, from either form. A tuple of two plain numbers is two taps."""
+    if not (isinstance(given, tuple) and len(given) == 2 and np.ndim(given[0]) > 0):
+        return _coefficients("filter", given, MAX_TAPS), np.ones(1)
+    b = _coefficients("b", given[0], MAX_TAPS)
+    a = _coefficients("a", np.atleast_1d(given[1]), MAX_DENOMINATOR)
+    if a.shape[:-1] not in ((), b.shape[:-1]):
+        raise ValueError(f"b has shape {b.shape} and a has {a.shape}; give both as many rows")
+    return b, a
+
+
+def _coefficients(name: str, values: ArrayLike, most: int) -> Floats:
+    array = checks.real_array(name, values).astype(np.float64)
+    if array.ndim not in (1, 2) or not 1 <= array.shape[-1] <= most:
+        raise ValueError(
+            f"{name} has shape {array.shape}; give 1 to {most} coefficients, or rows of them"
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} holds a NaN or an infinity; give finite coefficients")
+    return array

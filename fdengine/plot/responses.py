@@ -1,0 +1,162 @@
+"""A filter's responses, drawn on Matplotlib axes."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdengine import analysis
+from fdengine.analysis.filters import Coefficients, Filter, measure_each, numerator_and_denominator
+from fdengine.checks import Floats
+from fdengine.plot.figure import import_matplotlib, plain_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FREQUENCY_LABEL = "Frequency (fraction of Nyquist)"
+LEAST_POINTS, POINTS_PER_TAP = 1024, 16
+FLOOR_DB = -250.0  # anything lower is rounding noise, and is drawn here
+DEPTH_DB = 25.0  # how far a decibel axis reaches below the lowest quarter of a curve
+MARGIN_DB = 5.0
+TAIL_SAMPLES = 16  # how much of an endless impulse response is drawn after the numerator
+
+
+def magnitude(
+    filter: Coefficients,
+    *,
+    db: bool = False,
+    ax: "Axes | None" = None,
+    label: str | None = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the gain against frequency, as a ratio or in decibels."""
+    frequencies = _frequencies(filter)
+    gains = analysis.magnitude(filter, frequencies)
+    if db:
+        return _draw_levels(ax, frequencies, gains, "Magnitude (dB)", label, style)
+    # Rounding keeps the axis from zooming in on the noise of an allpass.
+    return _draw_curves(ax, frequencies, gains.round(9), "Magnitude", label, style)
+
+
+def phase_delay(
+    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
+) -> "Axes":
+    """Draw the phase delay against frequency."""
+    frequencies = _frequencies(filter)
+    delays = analysis.phase_delay(filter, frequencies).round(9)
+    return _draw_curves(ax, frequencies, delays, "Phase delay (samples)", label, style)
+
+
+def group_delay(
+    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
+) -> "Axes":
+    """Draw the group delay against frequency."""
+    frequencies = _frequencies(filter)
+    delays = analysis.group_delay(filter, frequencies).round(6)
+    return _draw_curves(ax, frequencies, delays, "Group delay (samples)", label, style)
+
+
+def error(
+    filter: Coefficients,
+    delay: ArrayLike,
+    *,
+    ax: "Axes | None" = None,
+    label: str | None = None,
+    **style: Any,
+) -> "Axes":
+    """Draw the magnitude of the complex error, in decibels, against frequency."""
+    frequencies = _frequencies(filter)
+    errors = np.abs(analysis.complex_error(filter, delay, frequencies))
+    return _draw_levels(ax, frequencies, errors, "Error (dB)", label, style)
+
+
+def impulse_response(
+    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
+) -> "Axes":
+    """Draw the taps, or the start of an allpass filter's response, as stems."""
+    from scipy.signal import lfilter, unit_impulse
+
+    def respond(one: Filter) -> Floats:
+        length = len(one.b) + (TAIL_SAMPLES if len(one.a) > 1 else 0)
+        return lfilter(one.b, one.a, unit_impulse(length))
+
+    responses = np.atleast_2d(measure_each(respond, filter, 0))
+    samples = np.arange(responses.shape[1])
+    style = {"marker": "o", "markersize": 4, "linestyle": "none", **style}
+    ax = _draw(ax, samples, responses, label, style)
+    for response, line in zip(responses, ax.lines[-len(responses) :], strict=False):
+        ax.vlines(samples, 0, response, color=line.get_color(), linewidth=1)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="Sample", ylabel="Impulse response")
+    return ax
+
+
+def overview(
+    filter: Coefficients,
+    delay: ArrayLike,
+    *,
+    axes: "Iterable[Axes] | None" = None,
+    label: str | None = None,
+    **style: Any,
+) -> "tuple[Axes, Axes, Axes]":
+    """Draw magnitude, phase delay and error on three axes. Pass them back to add a filter."""
+    analysis.complex_error(filter, delay, 0)  # refuse bad arguments before anything is drawn
+    if axes is None:
+        pyplot = import_matplotlib("pyplot")
+        axes = pyplot.subplots(3, sharex=True, figsize=(8, 8), layout="constrained")[1]
+    three = tuple(axes) if isinstance(axes, Iterable) else (axes,)
+    if len(three) != 3:
+        raise ValueError(f"axes has {len(three)} axes; give three, as from pyplot.subplots(3)")
+    top, middle, bottom = three
+    magnitude(filter, ax=top, label=label, **style)
+    phase_delay(filter, ax=middle, **style)
+    error(filter, delay, ax=bottom, **style)
+    for ax in top, middle:
+        if ax.get_shared_x_axes().joined(ax, bottom):
+            ax.set_xlabel("")
+    return top, middle, bottom
+
+
+def _frequencies(filter: Coefficients) -> Floats:
+    taps = numerator_and_denominator(filter)[0].shape[-1]
+    return np.linspace(0, 1, max(LEAST_POINTS, POINTS_PER_TAP * taps) + 1)
+
+
+def _draw(ax: "Axes | None", x: Any, y: Floats, label: str | None, style: dict[str, Any]) -> "Axes":
+    """One line for each row of `y`, and one entry in the legend for them all."""
+    if ax is None:
+        ax = import_matplotlib("pyplot").subplots(layout="constrained")[1]
+    lines = ax.plot(x, y.T, **style) if y.size else []
+    ax.grid(True, alpha=0.3)
+    if label is not None and lines:
+        # Matplotlib leaves a label that starts with an underscore out of the legend.
+        lines[0].set_label(" " * str(label).startswith("_") + plain_text(label))
+        ax.legend(fontsize="small")
+    return ax
+
+
+def _draw_curves(
+    ax: "Axes | None", x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
+) -> "Axes":
+    ax = _draw(ax, x, y, label, style)
+    ax.set(xlim=(0, 1), xlabel=FREQUENCY_LABEL, ylabel=quantity)
+    if ax.get_yscale() == "linear":
+        ax.ticklabel_format(axis="y", useOffset=False)
+    return ax
+
+
+def _draw_levels(
+    ax: "Axes | None", x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
+) -> "Axes":
+    """Curves in decibels, on an axis that their nulls do not stretch."""
+    levels = 20 * np.log10(np.maximum(y, 10 ** (FLOOR_DB / 20)))
+    ax = _draw_curves(ax, x, levels, quantity, label, style)
+    curves = [np.asarray(line.get_ydata()) for line in ax.lines]
+    curves = [curve for curve in curves if curve.size > LEAST_POINTS]  # a marker line is no curve
+    curves = [curve[np.isfinite(curve)] for curve in curves]
+    above_noise = [curve for curve in curves if np.any(curve > FLOOR_DB + MARGIN_DB)]
+    lowest = min((np.quantile(curve, 0.25) - DEPTH_DB for curve in above_noise), default=-np.inf)
+    highest = max((curve.max() for curve in above_noise), default=0)
+    ax.set_ylim(max(lowest, FLOOR_DB - MARGIN_DB), highest + MARGIN_DB)
+    return ax
