@@ -27,7 +27,8 @@ def minimax(taps: int, delay: ArrayLike, *, band: float) -> Floats:
     """The filter with the least peak complex error over a band.
 
     It is within 0.1 dB of the optimum, or else below -200 dB. Each delay is a search of its own:
-    for many delays or long filters, `oetken` is far quicker and almost the same.
+    for many delays or long filters, `oetken` is far quicker and almost the same. Far from the
+    centre of a narrow-band filter the optimum needs enormous taps, and the search stops short.
 
     Args:
         taps: From 2 to 256, odd or even.
