@@ -4,13 +4,18 @@ import contextlib
 import errno
 import io
 import os
+import re
 import stat
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from fdengine.files.problems import STANDARD_STREAM, Unusable
 
-_STEM_CHARACTERS = 48  # of up to four bytes each, so that the partial file's name fits in 255
+_STEM_CHARACTERS = 24  # few, so that a partial file's name fits where its target's does
+_PARTIAL = re.compile(r"\.(?P<stem>.+)\.[0-9a-f]{8}\.part", re.DOTALL)
 
 
 class AtomicFile:
@@ -33,7 +38,7 @@ class AtomicFile:
     def _open_beside(self, target: Path) -> None:
         if target.exists() and not os.access(target, os.W_OK):
             raise Unusable("it is read-only; make it writable, or choose another name")
-        partial = target.with_name(f".{target.name[:_STEM_CHARACTERS]}.{os.urandom(4).hex()}.part")
+        partial = target.with_name(f".{_stem(target)}.{os.urandom(4).hex()}.part")
         self.file = io.FileIO(partial, "x+")
         self._target, self._partial, self.can_seek = target, partial, True
         with contextlib.suppress(OSError):  # no old file, or a disk without owners and modes
@@ -71,14 +76,21 @@ class AtomicFile:
             self._partial.unlink(missing_ok=True)
 
 
-def remove_partials(name: str) -> None:
-    """Clear away what a killed process left beside this target."""
-    import glob
+def _stem(target: Path) -> str:
+    """The start of the names of one target's partial files, and of no other's."""
+    return f"{target.name[:_STEM_CHARACTERS]}.{zlib.crc32(os.fsencode(target.name)):08x}"
 
-    target = Path(os.path.realpath(name))
-    if len(target.name) <= _STEM_CHARACTERS:  # a shortened name may be another target's
-        for partial in target.parent.glob(f".{glob.escape(target.name)}.{'[0-9a-f]' * 8}.part"):
-            partial.unlink(missing_ok=True)
+
+def remove_partials(targets: Iterable[Path]) -> None:
+    """Clear away what killed processes left beside these targets. Each folder is listed once."""
+    stems = defaultdict(set)
+    for target in targets:
+        stems[target.parent].add(_stem(target))
+    for folder, ours in stems.items():
+        with contextlib.suppress(OSError):
+            for path in folder.iterdir():
+                if (found := _PARTIAL.fullmatch(path.name)) and found["stem"] in ours:
+                    path.unlink()
 
 
 def _is_fresh_file(file: io.FileIO) -> bool:

@@ -16,8 +16,8 @@ from fdengine.files.survey import survey
 _UNKNOWN_LENGTH = 2**62  # libsndfile reports a length near 2**63 when it has none
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
 _SKIP_FRAMES = 2**14
-# libsndfile mends the size of a cut-off AIFF or AU file, and says so only in its log.
-_MENDED_SIZE = re.compile(r"(?:SSND|Data Size) *: (\d+) \(should be (\d+)\)")
+# libsndfile mends the size of a cut-off file, and says so only in its log.
+_MENDED_SIZE = re.compile(r"(?:SSND|Data Size|data|riff) *: (\d+) \(should be (\d+)\)")
 _PLACEHOLDER_SIZES = range(0x7F00_0000, 0x8000_0001)  # as SoX writes to a pipe
 
 
@@ -37,6 +37,12 @@ class Decoded:
     def __init__(self, file: BinaryIO, header: wav_header.Header | None) -> None:
         self._file = file
         self._sound = sound = self._open()
+        # Against FFmpeg's encoder, libsndfile garbles loud 24-bit pairs and reorders surround.
+        if "ALAC" in sound.subtype and sound.channels > (2 if sound.subtype == "ALAC_16" else 1):
+            sound.close()
+            raise Unusable(
+                "ALAC is read reliably only in mono or 16-bit stereo; convert it to WAV or FLAC"
+            )
         self._position = 0
         self.sample_rate: int = sound.samplerate
         self.channels: int = sound.channels
@@ -102,6 +108,8 @@ def _reason(error: soundfile.LibsndfileError) -> str:
 
 
 def _remark_on_size(log: str) -> str:
+    if "Ogg: Junk after the last page" in log:
+        return "is cut off or damaged at its end"
     if found := _MENDED_SIZE.search(log):
         promised, present = map(int, found.groups())
         if present < promised and promised not in _PLACEHOLDER_SIZES:

@@ -48,8 +48,6 @@ SAMPLE_FORMATS = {
         SampleFormat("ima-adpcm", "IMA_ADPCM", 16, "coded", max_channels=2),
         SampleFormat("ms-adpcm", "MS_ADPCM", 16, "coded", max_channels=2),
         SampleFormat("gsm", "GSM610", 16, "coded", max_channels=1),
-        SampleFormat("alac16", "ALAC_16", 16, "integer", max_channels=8),
-        SampleFormat("alac24", "ALAC_24", 24, "integer", max_channels=8),
         SampleFormat("vorbis", "VORBIS", 32, "lossy", max_channels=255),
         SampleFormat("opus", "OPUS", 32, "lossy", max_channels=255),
         SampleFormat("mp3", "MPEG_LAYER_III", 32, "lossy", max_channels=2),
@@ -57,7 +55,8 @@ SAMPLE_FORMATS = {
 }
 _BY_SUBTYPE = {each.subtype: each.name for each in SAMPLE_FORMATS.values()} | {
     "PCM_U8": "pcm8",
-    "ALAC_20": "alac24",
+    "ALAC_20": "pcm24",  # ALAC is only read: libsndfile's encoder garbles loud 24-bit stereo
+    "ALAC_24": "pcm24",
     "ALAC_32": "pcm32",
     "DWVW_24": "pcm24",
     "MPEG_LAYER_I": "mp3",
@@ -92,7 +91,7 @@ CONTAINERS = (
     Container("RF64", (".rf64",), _PLAIN),
     Container("W64", (".w64",), _PLAIN + _TELEPHONE),
     Container("AIFF", (".aiff", ".aif", ".aifc"), (*_PLAIN, "ima-adpcm", "gsm")),
-    Container("CAF", (".caf",), (*_PLAIN, "alac16", "alac24")),
+    Container("CAF", (".caf",), _PLAIN),
     Container("AU", (".au", ".snd"), _PLAIN),
     Container("FLAC", (".flac",), ("pcm8", "pcm16", "pcm24"), max_channels=8),
     Container("Ogg", (".ogg", ".oga"), ("vorbis", "opus")),

@@ -45,6 +45,8 @@ class Writer:
     used if the container holds it, or else the nearest. `frames` is the most that will come,
     if that is known. The file takes its name on `close`; a failure leaves the old one in place.
 
+    `gain_db` is the gain that the blocks have had, for the advice on clipping.
+
     A `recording` cannot be made again. It takes its name with the first block, is kept and
     finished after any failure, and stores a sample that is not finite as silence.
     """
@@ -60,12 +62,14 @@ class Writer:
         metadata: Metadata | None = None,
         frames: int | None = None,
         dither: bool = False,
+        gain_db: float = 0.0,
         recording: bool = False,
         warn: Warn = python_warning,
     ) -> None:
         path = file_name("the output", path)
         self.name = "standard output" if path == STANDARD_STREAM else path
         self._warn, self._recording, self._open = warn, recording, True
+        self._gain_db = gain_db
         self._remarks: list[str] = []
         self.channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
         rate = self._whole_rate(checks.sample_rate(sample_rate))
@@ -173,7 +177,7 @@ class Writer:
             remarks.append(f"not kept in {self.name}: {', '.join(lost[:_MOST_NAMES])}{more}")
         if clipped := self._quantiser.clipped:
             over_db = 20 * math.log10(self.peak)
-            gain_db = -math.ceil(10 * over_db) / 10
+            gain_db = math.floor(10 * (self._gain_db - over_db)) / 10
             remedy = "lower the level" if self._recording else f"use --gain-db {gain_db:g}"
             others = "" if self._recording else ", --normalize or --sample-format float32"
             remarks.append(

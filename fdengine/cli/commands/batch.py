@@ -1,0 +1,116 @@
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from fdengine.cli import file_options as options
+from fdengine.cli.messages import note, say
+from fdengine.cli.progress import progress_bar
+from fdengine.errors import Error, import_extra
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from fdengine.files.tree import Outcome
+
+DASK_TIMEOUT_SECONDS = 10.0
+
+
+def command(
+    folder: Annotated[
+        str, typer.Argument(metavar="FOLDER", help="Read all audio files in and under this.")
+    ],
+    out_folder: Annotated[
+        str, typer.Argument(metavar="OUT_FOLDER", help="Write the same tree of files here.")
+    ],
+    effects: options.Effects = None,
+    preset: options.Preset = None,
+    ext: Annotated[
+        str | None,
+        typer.Option("--ext", metavar="EXT", help="The type to write, such as flac."),
+    ] = None,
+    skip_done: Annotated[
+        bool, typer.Option("--skip-done", help="Keep outputs that are newer than their inputs.")
+    ] = False,
+    jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="Files at a time. By default, one a core.")
+    ] = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
+    ] = None,
+    channels: options.Channels = None,
+    sample_rate: options.SampleRate = None,
+    keep_length: options.KeepLength = False,
+    sample_format: options.SampleFormat = None,
+    dither: options.Dither = False,
+    normalize: options.Normalize = False,
+    gain_db: options.GainDb = None,
+) -> None:
+    """Send a folder of audio files through effects.
+
+    A file that fails does not stop the rest: the summary names it, and the exit status is 1.
+
+    \b
+    fdengine batch takes wide chorus --channels 2
+    fdengine batch card archive --ext flac --sample-rate 16000 --skip-done
+    """
+    from fdengine.files.batch import run_batch
+    from fdengine.files.output import Output
+    from fdengine.files.render import Job
+
+    if dask is not None and jobs is not None:
+        raise ValueError("--jobs is for this machine, and --dask for a cluster; give only one")
+    output = Output(
+        sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
+    )
+    job = Job(options.chosen_processor(effects, preset), channels, sample_rate, keep_length, output)
+    cluster = contextlib.nullcontext() if dask is None else _dask_executor(dask)
+    with cluster as executor, progress_bar(folder) as progress:
+        outcomes = run_batch(
+            folder,
+            out_folder,
+            job,
+            ext=ext,
+            skip_done=skip_done,
+            executor=executor,
+            threads=jobs,
+            progress=progress,
+        )
+    _summarise(outcomes, out_folder)
+
+
+@contextlib.contextmanager
+def _dask_executor(address: str) -> Iterator["Executor"]:
+    distributed = import_extra("distributed", extra="dask", purpose="--dask")
+    if not address.strip():  # Dask would choose an address of its own
+        raise ValueError("--dask is empty; give the scheduler's address, as tcp://HOST:PORT")
+    try:
+        client = distributed.Client(address, timeout=DASK_TIMEOUT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise Error(
+            f"cannot reach a Dask scheduler at {address} ({error}); "
+            "check the address, and that 'dask scheduler' runs there"
+        ) from error
+    with client:
+        if not client.nthreads():
+            note(f"the cluster at {address} has no workers yet; waiting for one")
+        yield client.get_executor(pure=False)
+
+
+def _summarise(outcomes: list["Outcome"], out_folder: str) -> None:
+    for outcome in outcomes:
+        for warning in outcome.warnings:
+            note(f"warning: {warning}")
+    errors = [outcome.error for outcome in outcomes if outcome.error]
+    for error in errors:
+        note(f"error: {error}")
+    skipped = sum(outcome.skipped for outcome in outcomes)
+    rendered = len(outcomes) - len(errors) - skipped
+    counts = [f"{rendered} {'file' if rendered == 1 else 'files'} rendered into {out_folder}"]
+    counts += [f"{skipped} done already"] if skipped else []
+    counts += [f"{len(errors)} failed"] if errors else []
+    say(", ".join(counts))
+    if errors:
+        raise typer.Exit(1)

@@ -1,0 +1,46 @@
+from pathlib import Path
+
+from fdengine.cli import file_options as options
+from fdengine.cli.progress import progress_bar
+
+
+def command(
+    source: options.Source,
+    target: options.Target,
+    effects: options.Effects = None,
+    preset: options.Preset = None,
+    channels: options.Channels = None,
+    sample_rate: options.SampleRate = None,
+    keep_length: options.KeepLength = False,
+    sample_format: options.SampleFormat = None,
+    dither: options.Dither = False,
+    normalize: options.Normalize = False,
+    gain_db: options.GainDb = None,
+    plot: options.Plot = None,
+) -> None:
+    """Send an audio file through effects.
+
+    The result keeps the input's rate, channels, sample format and metadata. IN and OUT may be
+    the same file. With no effect, the file is only converted.
+
+    \b
+    fdengine render in.wav out.wav delay samples=0,0.37
+    fdengine render in.wav out.flac pitch semitones=7 chorus rate_hz=0.8
+    """
+    from fdengine.files.render import render
+
+    with progress_bar(Path(target).name) as progress:
+        render(
+            source,
+            target,
+            options.chosen_processor(effects, preset),
+            channels=channels,
+            sample_rate=sample_rate,
+            keep_length=keep_length,
+            sample_format=sample_format,
+            dither=dither,
+            normalize=normalize,
+            gain_db=gain_db,
+            plot=plot,
+            progress=progress,
+        )

@@ -1,0 +1,66 @@
+"""The arguments and options that the commands which write audio files share."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from fdengine.processor import Processor
+
+Source = Annotated[
+    str, typer.Argument(metavar="IN", help="The audio file to read, or - for standard input.")
+]
+Target = Annotated[
+    str,
+    typer.Argument(
+        metavar="OUT",
+        help="The file to write; its extension picks the type. - is WAV on standard output.",
+    ),
+]
+Effects = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="[EFFECT [KEY=VALUE]...]...",
+        help="Effects in order, each with its values. 'fdengine effects' lists them.",
+        show_default=False,
+    ),
+]
+Preset = Annotated[
+    str | None, typer.Option(metavar="PRESET", help="Take the effects from a preset.")
+]
+Channels = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="Copy mono to N channels first, or mix down to 1."),
+]
+SampleRate = Annotated[
+    float | None, typer.Option(metavar="HZ", help="Resample the result to this rate.")
+]
+KeepLength = Annotated[
+    bool, typer.Option("--keep-length", help="End where the input ends, without the tail.")
+]
+SampleFormat = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FORMAT",
+        help="pcm8, pcm16, pcm24, pcm32, float32, float64, ulaw, alaw... By default, the input's.",
+    ),
+]
+Dither = Annotated[
+    bool, typer.Option("--dither", help="Add TPDF dither before rounding to integers.")
+]
+Normalize = Annotated[
+    bool, typer.Option("--normalize", help="Scale the peak to -1 dBFS, or to --gain-db.")
+]
+GainDb = Annotated[float | None, typer.Option(metavar="DB", help="Change the level of the result.")]
+Plot = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Draw spectrograms of before and after.")
+]
+
+
+def chosen_processor(effects: list[str] | None, preset: str | None) -> "Processor | None":
+    """None if no effect is asked for, so that a file is only converted."""
+    if not effects and preset is None:
+        return None
+    from fdengine.presets import parse_effects
+
+    return parse_effects(effects or [], preset)

@@ -1,0 +1,191 @@
+"""Render a folder of files, on every core or on a cluster."""
+
+import contextlib
+import os
+import threading
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    as_completed,
+)
+from dataclasses import replace
+from pathlib import Path
+
+from fdengine import checks
+from fdengine.errors import Error
+from fdengine.files import tree
+from fdengine.files.atomic import remove_partials
+from fdengine.files.output import Output, Progress, check_switches
+from fdengine.files.problems import PathLike, explained, file_name
+from fdengine.files.render import Job
+from fdengine.files.tree import Outcome
+from fdengine.processor import Processor
+
+MAX_THREADS = 1024
+
+
+def render_many(
+    folder: PathLike,
+    out_folder: PathLike,
+    processor: Processor | None = None,
+    *,
+    ext: str | None = None,
+    skip_done: bool = False,
+    executor: Executor | None = None,
+    channels: int | None = None,
+    sample_rate: float | None = None,
+    keep_length: bool = False,
+    sample_format: str | None = None,
+    dither: bool = False,
+    normalize: bool = False,
+    gain_db: float | None = None,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    """Render every audio file under `folder` to the same place under `out_folder`.
+
+    Hidden files and `out_folder` itself are passed over. A file that fails does not stop the
+    rest: one warning counts the failures, and the result names them.
+
+    Args:
+        ext: The extension of the outputs, such as "flac". By default each keeps its own.
+        skip_done: Leave alone the outputs that exist and are not older than their inputs.
+        executor: Any `concurrent.futures` executor whose workers see the same folders, such as
+            Dask's `client.get_executor()`. By default, a thread for each core.
+        progress: Called with the files done and the total.
+
+    The other arguments are those of `render`.
+
+    Returns:
+        For each file, in order of name: `source`, `target`, `error` (a message, or None),
+        `warnings` (messages) and `skipped`.
+    """
+    output = Output(
+        sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
+    )
+    job = Job(processor, channels, sample_rate, keep_length, output)
+    outcomes = run_batch(
+        folder, out_folder, job, ext=ext, skip_done=skip_done, executor=executor, progress=progress
+    )
+    if errors := [outcome.error for outcome in outcomes if outcome.error]:
+        summary = f"{len(errors)} of {len(outcomes)} files failed; the first: {errors[0]}"
+        warnings.warn(summary, stacklevel=2)
+    return outcomes
+
+
+def run_batch(
+    folder: PathLike,
+    out_folder: PathLike,
+    job: Job,
+    *,
+    ext: str | None = None,
+    skip_done: bool = False,
+    executor: Executor | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> list[Outcome]:
+    check_switches(skip_done=skip_done)
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
+            "for Dask, give client.get_executor()"
+        )
+    threads = _cores() if threads is None else checks.whole_number("jobs", threads, 1, MAX_THREADS)
+    root, out_root = Path(file_name("folder", folder)), Path(file_name("out_folder", out_folder))
+    planned = tree.plan(root, out_root, None if ext is None else tree.extension(ext))
+    with explained("write", str(out_root)):
+        out_root.mkdir(parents=True, exist_ok=True)
+    if skip_done:
+        planned = [replace(each, skipped=not each.error and _is_done(each)) for each in planned]
+    waiting = [each for each in planned if not (each.error or each.skipped)]
+
+    finished: dict[Path, Outcome] = {}
+    results = _elsewhere(waiting, job, executor) if executor else _here(waiting, job, threads)
+    with contextlib.closing(results):
+        for outcome in results:
+            finished[outcome.source] = outcome
+            if progress:
+                progress(len(finished), len(waiting))
+    remove_partials(each.target for each in waiting)
+    return [finished.get(each.source, each) for each in planned]
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _is_done(planned: Outcome) -> bool:
+    """A file has its name only when it is whole, so its existence is proof."""
+    try:
+        is_newer = planned.target.stat().st_mtime >= planned.source.stat().st_mtime
+    except OSError:
+        return False
+    return is_newer and planned.target.is_file()
+
+
+def _here(waiting: list[Outcome], job: Job, threads: int) -> Generator[Outcome, None, None]:
+    """Kernels and codecs release the GIL, so threads fill the cores and share one compilation."""
+    stop = threading.Event()
+
+    def check_stop(*_: object) -> None:
+        if stop.is_set():
+            raise CancelledError
+
+    pool = ThreadPoolExecutor(threads, "fdengine-batch")
+    try:
+        futures = {
+            pool.submit(_render_one, job, each.source, each.target, check_stop): each
+            for each in waiting
+        }
+        yield from _collect(futures)
+    finally:  # after Ctrl-C, the files in hand end at their next block and are removed
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def _elsewhere(
+    waiting: list[Outcome], job: Job, executor: Executor
+) -> Generator[Outcome, None, None]:
+    futures = {}
+    try:
+        for each in waiting:
+            paths = each.source.absolute(), each.target.absolute()  # workers start anywhere
+            try:
+                futures[executor.submit(_render_one, job, *paths)] = each
+            except BrokenExecutor as error:
+                yield _failed(each, error)
+        yield from _collect(futures)
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _collect(futures: dict[Future[tuple[str, ...]], Outcome]) -> Iterator[Outcome]:
+    for future in as_completed(futures):
+        try:
+            outcome = replace(futures[future], warnings=tuple(future.result()))
+        except Exception as error:  # whatever it is, the other files must go on
+            outcome = _failed(futures[future], error)
+        yield outcome
+
+
+def _failed(planned: Outcome, error: Exception) -> Outcome:
+    if isinstance(error, Error):  # it names the file already
+        return replace(planned, error=str(error))
+    cause = str(error) or type(error).__name__
+    return replace(planned, error=f"cannot render {planned.source}: {cause}")
+
+
+def _render_one(
+    job: Job, source: Path, target: Path, progress: Progress | None = None
+) -> tuple[str, ...]:
+    """Runs in a worker, and returns the file's warnings."""
+    with explained("write", str(target)):
+        target.parent.mkdir(parents=True, exist_ok=True)
+    remarks: list[str] = []
+    job.run(source, target, progress=progress, warn=remarks.append)
+    return tuple(remarks)

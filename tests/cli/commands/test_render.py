@@ -1,0 +1,110 @@
+import contextlib
+import os
+import pty
+import signal
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+import soundfile
+
+from tests.files.samples import data, ffmpeg, fmt, needs_ffmpeg, needs_sox, noise, riff
+
+PROGRAM = [sys.executable, "-m", "fdengine"]
+STREAM_START = riff(fmt(), data(np.zeros(500_000, "<i2"), size=2**32 - 1), size=2**32 - 1)
+
+
+@pytest.fixture
+def source(tmp_path):
+    soundfile.write(tmp_path / "in.wav", noise(70_001), 48000, "PCM_16")
+    return soundfile.read(tmp_path / "in.wav", dtype="int16")[0]
+
+
+def test_a_render_is_quiet_and_imports_nothing_slow(cli, source, tmp_path):
+    words = "render", "in.wav", "out.wav", "delay", "samples=0,3", "--keep-length"
+    assert cli(*words).stderr == ""
+    result = soundfile.read(tmp_path / "out.wav", dtype="int16")[0]
+    assert np.array_equal(result[:, 0], source[:, 0])
+    assert np.array_equal(result[3:, 1], source[:-3, 1])
+    log = cli(*words, env={**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "numpy" in imported
+    assert not imported & {"scipy.signal", "scipy.linalg", "matplotlib", "rich", "soundfile"}
+
+
+def test_clipping_warns_and_a_plot_is_drawn(cli, source, tmp_path):
+    pytest.importorskip("matplotlib")
+    result = cli("render", "in.wav", "$a_$.wav", "--gain-db", 12, "--plot", "both.svg")
+    assert result.returncode == 0
+    assert "warning:" in result.stderr and "--gain-db 7.9" in result.stderr
+    assert "After: $a_$.wav" in (tmp_path / "both.svg").read_text()
+
+
+def test_a_failure_is_one_line(cli):
+    result = cli("resample", "none.wav", "out.wav", "--sample-rate", 8000)
+    assert result.returncode == 1
+    assert result.stderr == "error: cannot read none.wav: there is no such file\n"
+
+
+@needs_sox
+@needs_ffmpeg
+def test_pipes_work_both_ways_with_sox_and_ffmpeg(cli, source, tmp_path):
+    def sox(*words, **options):
+        return subprocess.run(["sox", *words], capture_output=True, check=True, **options).stdout
+
+    from_sox = sox(tmp_path / "in.wav", "-t", "wav", "-")
+    from_ffmpeg = ffmpeg("-i", tmp_path / "in.wav", "-f", "wav", "-")
+    for stream in from_sox, from_ffmpeg:
+        result = cli("render", "-", "-", input=stream, text=False)
+        assert result.stderr == b""
+        assert ffmpeg("-i", "-", "-f", "s16le", "-", input=result.stdout) == source.tobytes()
+        assert sox("-t", "wav", "-", "-t", "s16", "-", input=result.stdout) == source.tobytes()
+
+
+def test_redirected_output_has_a_true_header(cli, tmp_path):
+    with (tmp_path / "out.wav").open("wb") as file:
+        cli("render", "-", "-", input=STREAM_START, stdout=file, capture_output=False, text=False)
+    assert (tmp_path / "out.wav").read_bytes().count(b"data" + (10**6).to_bytes(4, "little")) == 1
+
+
+@pytest.mark.parametrize(("number", "name"), [(signal.SIGINT, "a.flac"), (signal.SIGTERM, "a.wav")])
+def test_a_signal_leaves_the_old_file_and_nothing_else(tmp_path, number, name):
+    (tmp_path / name).write_bytes(b"old")
+    with subprocess.Popen(
+        [*PROGRAM, "render", "-", name],
+        cwd=tmp_path,
+        stdin=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
+    ) as process:
+        process.stdin.write(STREAM_START)  # returns once most of it has been taken
+        assert len(list(tmp_path.iterdir())) == 2
+        process.send_signal(number)
+        process.stdin.close()
+        assert process.wait(30) == 128 + number
+        assert b"Traceback" not in process.stderr.read()
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+def test_long_work_shows_progress_on_a_terminal(tmp_path):
+    screen, terminal = pty.openpty()
+    with subprocess.Popen(
+        [*PROGRAM, "render", "-", "[red].wav"],
+        cwd=tmp_path,
+        stdin=subprocess.PIPE,
+        stderr=terminal,
+        env={**os.environ, "TERM": "xterm"},
+    ) as process:
+        os.close(terminal)
+        process.stdin.write(riff(fmt(), data(np.zeros(10**6, "<i2")))[: -(10**6)])
+        time.sleep(0.6)
+        process.stdin.write(bytes(10**6))
+        process.stdin.close()
+        shown = b""
+        with contextlib.suppress(OSError):  # how a terminal says that it has closed
+            while piece := os.read(screen, 4096):
+                shown += piece
+    os.close(screen)
+    assert b"[red].wav" in shown and b"100%" in shown
