@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from fdengine import checks
 from fdengine.checks import Floats, Samples
 from fdengine.delay_shapes import as_delays, refuse_first, require_finite
-from fdengine.interpolators import Interpolator, as_interpolator
+from fdengine.interpolators import Interpolator, as_interpolator, new_reader
 from fdengine.kernels import CHUNK
 from fdengine.kernels.line import (
     OUT_OF_RANGE,
@@ -58,7 +58,7 @@ class DelayLine:
         rings = make_rings(
             self._channels, max_delay, self._dtype, block=max(self._max_block, CHUNK)
         )
-        readers = [self._interpolator._reader(self._dtype) for _ in rings]
+        readers = [new_reader(self._interpolator, self._dtype) for _ in rings]
         self._line = make_line(rings, readers, self._dtype)
         self._address = self._line.address
         self._callers = {n: line_caller(self._dtype, n) for n in (1, 2)}

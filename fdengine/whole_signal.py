@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from fdengine import checks
 from fdengine.checks import Floats, Samples
 from fdengine.delay_shapes import as_delays, require_finite
-from fdengine.interpolators import Interpolator, as_interpolator
+from fdengine.interpolators import Interpolator, as_interpolator, new_reader
 from fdengine.kernels.ring import make_rings
 from fdengine.kernels.signal import SignalReader
 from fdengine.kernels.stretched import make_antialiased, stretched_reach
@@ -78,8 +78,12 @@ def _read_channels(
     max_speed = 1.0 if speeds is None else float(speeds.max())
     margin = 2 * stretched_reach(max_speed)
     rings = make_rings(1, len(out) + margin, out.dtype, block=0, reach=margin)
-    plain = interpolator._reader(out.dtype, causal=False)
-    reader = plain if speeds is None else make_antialiased(plain, max_speed, out.dtype)
+    plain = new_reader(interpolator, out.dtype, causal=False)
+    reader = (
+        plain
+        if speeds is None
+        else make_antialiased(plain, max_speed, out.dtype, steady_speed=max_speed)
+    )
     signal_reader = SignalReader(rings, reader, margin, out.dtype)
     inputs, delays = np.broadcast_to(inputs, out.shape), np.broadcast_to(delays, out.shape)
     for channel in range(out.shape[1]):

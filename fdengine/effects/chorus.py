@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
+from fdengine.interpolators import new_reader
 from fdengine.kernels.oscillator import advance, make_oscillator
 from fdengine.kernels.polynomials import sine
 from fdengine.kernels.reader import read
@@ -32,7 +33,7 @@ class Chorus(Processor):
         return Stage(
             _chorus,
             rings=make_rings(audio.channels, longest, audio.dtype),
-            reader=self.interpolator._reader(audio.dtype),
+            reader=new_reader(self.interpolator, audio.dtype),
             oscillator=make_oscillator(audio.sample_rate, start),
             voices=self.voices,
             delays=audio.scratch(dtype=np.float64),

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fdengine.checks import Floats, Samples
+from fdengine.interpolators import new_reader
 from fdengine.kernels.reader import read
 from fdengine.kernels.ring import make_rings, write
 from fdengine.native.compiler import kernel
@@ -36,7 +37,7 @@ class Delay(Processor):
             rings=make_rings(
                 audio.channels, max(0, delays.max()) + latency + audio.sample_rate, audio.dtype
             ),
-            reader=self.interpolator._reader(audio.dtype),
+            reader=new_reader(self.interpolator, audio.dtype),
             delays=audio.scratch(dtype=np.float64),
         )
 

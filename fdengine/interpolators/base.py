@@ -42,19 +42,23 @@ class Interpolator(ABC):
     def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:
         """The kernel for delays below `full_quality_delay`, and its state."""
 
-    def _reader(self, dtype: np.dtype[Any], *, causal: bool = True) -> State:
-        """A reader for `fdengine.kernels.reader`. If not causal, it takes delays of either sign
-        at full quality, and the ring must hold what they reach."""
-        signature, kernels = filter_signature(dtype), self._kernels(dtype)
-        shorter = None
-        if causal:
-            kernel, state = self._shorter(dtype)
-            shorter = Routine(kernel, signature, state)
-        return make_reader(
-            Routine(kernels.moving, signature, kernels.state),
-            Routine(kernels.at_rest, signature, kernels.state),
-            shorter,
-            full_quality_delay=self.full_quality_delay,
-            exact=kernels.exact,
-            dtype=dtype,
-        )
+
+def new_reader(interpolator: Interpolator, dtype: np.dtype[Any], *, causal: bool = True) -> State:
+    """A reader for `fdengine.kernels.reader`. It serves any number of rings.
+
+    If not causal, it takes delays of either sign at full quality, and the ring must hold what
+    they reach.
+    """
+    signature, kernels = filter_signature(dtype), interpolator._kernels(dtype)
+    shorter = None
+    if causal:
+        kernel, state = interpolator._shorter(dtype)
+        shorter = Routine(kernel, signature, state)
+    return make_reader(
+        Routine(kernels.moving, signature, kernels.state),
+        Routine(kernels.at_rest, signature, kernels.state),
+        shorter,
+        full_quality_delay=interpolator.full_quality_delay,
+        exact=kernels.exact,
+        dtype=dtype,
+    )

@@ -13,7 +13,7 @@ from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.interpolators import tables
 from fdengine.interpolators.base import Interpolator, Kernel, Kernels
-from fdengine.kernels.farrow import farrow_kernels, make_held_table, step_down
+from fdengine.kernels.farrow import farrow_kernels, make_filter, step_down
 from fdengine.kernels.ring import MAX_TAPS
 from fdengine.native.state import State
 
@@ -58,7 +58,7 @@ class _Tabulated(Interpolator):
     def _kernels(self, dtype: np.dtype[Any]) -> Kernels:
         table = self._table()
         exact = _is_impulse(_whole_delay_taps(table))
-        state = make_held_table(table, dtype, exact=exact)
+        state = make_filter(table, dtype, exact=exact)
         return Kernels(*farrow_kernels(table.shape), state, exact)
 
     def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:

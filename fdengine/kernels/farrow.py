@@ -8,52 +8,73 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fdengine.checks import Floats, Samples
+from fdengine.kernels import CHUNK
 from fdengine.kernels.ring import MAX_TAPS
 from fdengine.native.compiler import kernel
-from fdengine.native.memory import item, load, registers, store, store_up_to_end
+from fdengine.native.memory import item, load, load_up_to_end, registers, store, store_up_to_end
 from fdengine.native.state import Fields, State
-from fdengine.native.vectors import LANES, Vector, floor, fma, splat, total
+from fdengine.native.vectors import (
+    LANES,
+    Vector,
+    all_lanes,
+    convert,
+    floor,
+    fma,
+    lane_numbers,
+    splat,
+    total,
+    where,
+)
 from fdengine.native.views import aligned_zeros, span
+
+Shape = tuple[int, int, int]  # segments, powers, taps
 
 
 def padded(taps: int) -> int:
-    return -(-taps // LANES) * LANES
+    """A tap count, rounded up to whole vectors."""
+    return (taps + LANES - 1) & -LANES
 
 
-def make_table(matrices: Floats, dtype: DTypeLike, *, exact: bool = True) -> State:
+whole_vectors = kernel(padded)  # the same, for kernels
+
+
+def make_table(matrices: Floats, dtype: DTypeLike) -> State:
     """Lay out (segments, powers, taps) for the kernels: oldest tap first, after zeros that fill
-    the first vector. `exact` says that a whole delay is a plain copy."""
+    the first vector."""
     segments, powers, taps = matrices.shape
     table = aligned_zeros((segments, powers, padded(taps)), dtype)
     table[:, :, -taps:] = matrices[:, :, ::-1]
-    return State(
-        coefficients=table.ravel(),
-        segments=segments,
-        powers=powers,
-        taps=taps,
-        exact=exact,
-    )
+    return State(coefficients=table.ravel(), segments=segments, powers=powers, taps=taps)
 
 
-def make_held_table(matrices: Floats, dtype: DTypeLike, *, exact: bool) -> State:
-    """A table, with room for the taps of a delay at rest."""
+def make_filter(matrices: Floats, dtype: DTypeLike, *, exact: bool) -> State:
+    """A table, and the working memory of the kernels from `farrow_kernels`."""
     return State(
-        table=make_table(matrices, dtype, exact=exact), held=aligned_zeros(MAX_TAPS, dtype)
+        table=make_table(matrices, dtype),
+        exact=exact,  # a whole delay is a plain copy
+        held=aligned_zeros(MAX_TAPS, dtype),
+        oldest=aligned_zeros(CHUNK, np.int32),
+        rows=aligned_zeros(CHUNK, np.int32),
+        places=aligned_zeros(CHUNK, dtype),
     )
 
 
 @kernel
-def _locate(delay: float, segments: int, taps: int) -> tuple[int, int, float]:
-    """Split a delay: how far back the newest tap lies, the segment, and the place within it."""
-    shifted = delay + 0.5 if taps % 2 else delay
+def _locate(shape: Shape, frames: Vector, delays: Vector) -> tuple[Vector, Vector, Vector]:
+    """For each delay: the frame of the oldest tap, the segment's rows, and the place within it."""
+    segments, powers, taps = shape
+    width = whole_vectors(taps)
+    shifted = delays + 0.5 if taps % 2 else delays
     whole = floor(shifted)
     scaled = (shifted - whole) * segments
-    segment = max(0, min(int(scaled), segments - 1))
-    return int(whole) - (taps - 1) // 2, segment, scaled - segment
+    # Rounding can make a fraction 1, and no delay whatever may lead outside the table.
+    segment = where(scaled < segments, floor(scaled), segments - 1)
+    oldest = frames - convert(whole, np.int32) + ((taps - 1) // 2 - width + 1)
+    return oldest, convert(segment, np.int32) * (powers * width), scaled - segment
 
 
 @kernel
-def _taps_at(rows: Samples, powers: int, width: int, k: int, place: Vector) -> Vector:
+def taps_at(rows: Samples, powers: int, width: int, k: int, place: Vector) -> Vector:
     """Taps k to k + LANES of one segment, by Horner's rule."""
     taps = load(rows, (powers - 1) * width + k)
     for power in range(powers - 2, -1, -1):
@@ -62,46 +83,43 @@ def _taps_at(rows: Samples, powers: int, width: int, k: int, place: Vector) -> V
 
 
 @kernel
-def _filter_one(
-    coefficients: Samples,
-    shape: tuple[int, int, int],
-    samples: Samples,
-    mask: int,
-    frame: int,
-    delay: float,
+def _filter(
+    table: Samples, shape: Shape, row: int, place: float, samples: Samples, oldest: int
 ) -> float:
-    """The ring's signal at `frame - delay`."""
-    segments, powers, taps = shape
-    width = (taps + LANES - 1) & -LANES
-    newest, segment, within = _locate(delay, segments, taps)
-    rows = span(coefficients, segment * powers * width, powers * width)
-    window = span(samples, (frame - newest - width + 1) & mask, width)
-    place = splat(samples.dtype.type(within))
-    sums = _taps_at(rows, powers, width, 0, place) * load(window, 0)
+    _, powers, taps = shape
+    width = whole_vectors(taps)
+    rows, window = span(table, row, powers * width), span(samples, oldest, width)
+    places = splat(samples.dtype.type(place))
+    sums = taps_at(rows, powers, width, 0, places) * load(window, 0)
     for k in range(LANES, width, LANES):
-        sums = fma(_taps_at(rows, powers, width, k, place), load(window, k), sums)
+        sums = fma(taps_at(rows, powers, width, k, places), load(window, k), sums)
     return total(sums)
 
 
 @functools.cache
-def farrow_kernels(shape: tuple[int, int, int]) -> tuple[Callable[..., None], Callable[..., None]]:
+def farrow_kernels(shape: Shape) -> tuple[Callable[..., None], Callable[..., None]]:
     """The kernels for a moving delay and for one at rest. Knowing the table's shape, LLVM unrolls
     their loops."""
-    segments, powers, taps = shape
-    width = padded(taps)
+    powers, width = shape[1], padded(shape[2])
 
     @kernel
     def farrow_moving(
         state: Fields, ring: Fields, start: int, delays: Floats, out: Samples
     ) -> None:
-        coefficients, exact = state.table.coefficients, state.table.exact
-        samples, mask = ring.samples, ring.mask
+        table, samples, mask = state.table.coefficients, ring.samples, ring.mask
+        oldest, rows, places = state.oldest, state.rows, state.places
+        all_fractions = True
+        for n in range(0, len(out), LANES):
+            group = load_up_to_end(delays, n)
+            first, row, place = _locate(shape, ((start + n) & mask) + lane_numbers(), group)
+            store(oldest, n, first & mask)
+            store(rows, n, row)
+            store(places, n, convert(place, out.dtype))
+            all_fractions &= all_lanes(group > floor(group))
         for n in range(len(out)):
-            delay = delays[n]
-            if delay == floor(delay) and exact:
-                out[n] = item(samples, (start + n - int(delay)) & mask)
-            else:
-                out[n] = _filter_one(coefficients, shape, samples, mask, start + n, delay)
+            out[n] = _filter(table, shape, rows[n], places[n], samples, oldest[n])
+        if state.exact and not all_fractions:
+            _copy_whole_delays(ring, start, delays, out)
 
     @kernel
     def farrow_at_rest(
@@ -109,14 +127,14 @@ def farrow_kernels(shape: tuple[int, int, int]) -> tuple[Callable[..., None], Ca
     ) -> None:
         """The taps are worked out once, and the lanes are frames. Each of `sums` is one lane of
         the moving kernel's, added in the same order, so the two agree bit for bit."""
-        samples, held = ring.samples, state.held
-        newest, segment, within = _locate(delays[0], segments, taps)
-        rows = span(state.table.coefficients, segment * powers * width, powers * width)
+        samples, mask, held = ring.samples, ring.mask, state.held
+        first, row, place = _locate(shape, splat(np.int32(start & mask)), splat(delays[0]))
+        rows = span(state.table.coefficients, row[0], powers * width)
         for k in range(0, width, LANES):
-            store(held, k, _taps_at(rows, powers, width, k, splat(out.dtype.type(within))))
+            store(held, k, taps_at(rows, powers, width, k, convert(place, out.dtype)))
         sums = registers(LANES, load(held, 0))
         for n in range(0, len(out), LANES):
-            oldest = (start + n - newest - width + 1) & ring.mask
+            oldest = (first[0] + n) & mask
             for j in range(LANES):
                 sums[j] = item(held, j) * load(samples, oldest + j)
             for k in range(LANES, width, LANES):
@@ -129,22 +147,31 @@ def farrow_kernels(shape: tuple[int, int, int]) -> tuple[Callable[..., None], Ca
     return farrow_moving, farrow_at_rest
 
 
-def make_steps(shorter: Sequence[np.ndarray], below: float, dtype: DTypeLike) -> State:
-    """The state of `step_down`. Table n has 2 * n + 2 taps, and serves delays from n to n + 1."""
+@kernel
+def _copy_whole_delays(ring: Fields, start: int, delays: Floats, out: Samples) -> None:
+    """The table has an impulse there, but only a copy is exact for -0.0 and beside a NaN."""
+    for n in range(len(out)):
+        if delays[n] == floor(delays[n]):
+            out[n] = item(ring.samples, (start + n - int(delays[n])) & ring.mask)
+
+
+def make_steps(shorter: Sequence[Floats], below: float, dtype: DTypeLike) -> State:
+    """The state of `step_down`. Table n serves delays from n to n + 1, with at most 2n + 2 taps."""
     return State(tables=[make_table(matrices, dtype) for matrices in shorter], below=float(below))
 
 
 @kernel
 def step_down(state: Fields, ring: Fields, start: int, delays: Floats, out: Samples) -> None:
     """Read again, with the longest filter that fits, each frame whose delay is too short."""
+    samples, mask = ring.samples, ring.mask
     for n in range(len(out)):
-        delay = delays[n]
-        if 0 <= delay < state.below:
+        delay, frame = delays[n], (start + n) & mask
+        if not 0 <= delay < state.below:
+            continue
+        if delay == floor(delay):
+            out[n] = item(samples, (frame - int(delay)) & mask)
+        else:
             table = state.tables[int(delay)]
-            if delay == floor(delay):
-                out[n] = ring.samples[(start + n - int(delay)) & ring.mask]
-            else:
-                shape = table.segments, table.powers, table.taps
-                out[n] = _filter_one(
-                    table.coefficients, shape, ring.samples, ring.mask, start + n, delay
-                )
+            shape = table.segments, table.powers, table.taps
+            first, row, place = _locate(shape, splat(np.int32(frame)), splat(delay))
+            out[n] = _filter(table.coefficients, shape, row[0], place[0], samples, first[0] & mask)

@@ -1,6 +1,7 @@
 """Functions as polynomials: unlike the C library's, they fill vectors, and are the same in every lane."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,15 @@ from fdengine.checks import Floats
 from fdengine.native.compiler import kernel
 from fdengine.native.vectors import floor, fma
 
-# Taylor's series of sin(2 pi x) / x in x ** 2. For |x| <= 1/2, twelve terms are good to 2e-13.
-_SINE = np.array(
-    [(-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(12)]
-)
+
+def fit_polynomial(function: Callable[[Floats], Floats], end: float, terms: int) -> Floats:
+    """The coefficients that follow a function from 0 to `end`, through Chebyshev's nodes."""
+    nodes = end * (0.5 + 0.5 * np.cos(np.pi * (np.arange(terms) + 0.5) / terms))
+    return np.linalg.solve(np.vander(nodes, increasing=True), function(nodes))
+
+
+# sin(2 pi x) / x, in x ** 2. For |x| <= 1/2, the sine is good to 1e-10.
+_SINE = fit_polynomial(lambda square: math.tau * np.sinc(2 * np.sqrt(square)), 0.25, terms=8)
 
 
 @kernel

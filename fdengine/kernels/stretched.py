@@ -2,7 +2,8 @@
 
 A delay that shrinks reads the ring at a speed above 1, which would fold high frequencies down.
 So the filter is a Kaiser-windowed sinc, stretched by that speed: its cutoff falls as the speed
-rises. The stretch may change at every frame, so the taps are computed, not looked up.
+rises. The stretch may change at every frame, so the taps are computed as they are needed. Only
+one steady speed, known beforehand, has a table, which is several times as fast.
 """
 
 import functools
@@ -14,7 +15,8 @@ from numba import types
 from numpy.typing import DTypeLike
 
 from fdengine.checks import Floats, Samples
-from fdengine.kernels.polynomials import polynomial, sine
+from fdengine.kernels.farrow import padded, taps_at, whole_vectors
+from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
 from fdengine.kernels.reader import DELAYS, read_from
 from fdengine.kernels.ring import REACH, ring_type
 from fdengine.native.compiler import array_type, kernel
@@ -28,7 +30,6 @@ from fdengine.native.vectors import (
     floor,
     fma,
     lane_numbers,
-    magnitude,
     splat,
     total,
     where,
@@ -44,20 +45,14 @@ BETA = 10.8
 FULLY_STRETCHED = 1.01
 
 
-def _kaiser_polynomial(terms: int = 10) -> Floats:
-    """The window as a polynomial in 1 - u ** 2, for u from -1 to 1. Good to 2e-8."""
-    nodes = 0.5 + 0.5 * np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
-    window = np.i0(BETA * np.sqrt(nodes)) / np.i0(BETA)
-    # Rounded, so that the last bits of a solver do not change the kernel's fingerprint.
-    return np.linalg.solve(np.vander(nodes, increasing=True), window).round(9)
-
-
-_KAISER = _kaiser_polynomial()
+# The window, in 1 - u ** 2 for u from -1 to 1. It is good to 1e-5.
+_KAISER = fit_polynomial(lambda inside: np.i0(BETA * np.sqrt(inside)) / np.i0(BETA), 1, terms=8)
+POWERS = 4  # the table for a steady speed holds cubics
 
 
 def stretched_lookahead(speed: float) -> float:
     """The delay that a read at this speed needs for its full length. Shorter ones get fewer taps."""
-    return HALF_TAPS * max(1.0, speed)
+    return HALF_TAPS * max(1.0, speed) + 1
 
 
 def stretched_reach(max_speed: float) -> int:
@@ -71,16 +66,36 @@ def _signature(dtype: DTypeLike) -> Any:
     return types.none(rings, types.int64, DELAYS, DELAYS, array_type(dtype, 2))
 
 
-def make_antialiased(reader: State, max_speed: float, dtype: DTypeLike) -> Routine:
-    """A reader for `read_antialiased`. It uses `reader` at speeds up to 1."""
-    vectors = stretched_reach(max_speed) // LANES + 1
+def make_antialiased(
+    reader: State, max_speed: float, dtype: DTypeLike, *, steady_speed: float = 1.0
+) -> Routine:
+    """A reader for `read_antialiased`. It uses `reader` at speeds up to 1, and is fastest for
+    frames whose speed is exactly `steady_speed`."""
+    max_speed = max(1.0, float(max_speed))
+    table = _steady_table(min(max(1.0, steady_speed), max_speed), dtype)
     state = State(
         reader=reader,
-        max_speed=max(1.0, float(max_speed)),
-        older=aligned_zeros(vectors * LANES, dtype),
-        newer=aligned_zeros(vectors * LANES, dtype),
+        max_speed=max_speed,
+        steady_speed=float(steady_speed),
+        table=table.reshape(len(table), -1),
+        taps=aligned_zeros(2 * padded(stretched_reach(max_speed)), dtype),
     )
     return Routine(_read_antialiased, _signature(dtype), state)
+
+
+def _steady_table(speed: float, dtype: DTypeLike) -> Samples:
+    """The taps as (segments, POWERS, taps), piecewise in the fraction and oldest first."""
+    half_width = HALF_TAPS * speed
+    segments, side = math.ceil(16 / speed), padded(math.ceil(half_width))
+    nodes = np.array([0, 0.25, 0.75, 1])
+    fractions = (np.arange(segments)[:, np.newaxis] + nodes) / segments
+    distance = fractions[..., np.newaxis] + np.arange(-side, side)
+    inside = 1 - (distance / half_width) ** 2
+    taps = np.where(inside > 0, np.sinc(distance / speed) * np.polyval(_KAISER[::-1], inside), 0)
+    taps /= taps.sum(axis=-1, keepdims=True)
+    table = aligned_zeros(taps.shape, dtype)
+    table[:] = np.linalg.solve(np.vander(nodes, increasing=True), taps)
+    return table
 
 
 @kernel
@@ -102,44 +117,58 @@ def _tap(sines: Vector, distance: Vector, per_half_width: float) -> Vector:
 
 
 @kernel
-def _design(state: Fields, fraction: float, speed: float, half_width: float) -> tuple[int, float]:
-    """Work out the taps, a vector at a time, outwards from the read position on both sides.
+def _compute_taps(
+    taps: Samples, fraction: float, speed: float, half_width: float
+) -> tuple[int, float]:
+    """Work outwards from the read position on both sides, a vector at a time.
 
-    Returns how many there are on each side, and their sum.
+    Returns how many taps there are on each side, and what brings their sum to 1.
     """
-    older, newer, per_half_width = state.older, state.newer, 1 / half_width
-    turns_per_sample = 0.5 / speed
-    after = convert(lane_numbers(), newer.dtype) + fraction
+    side, per_half_width, turns_per_sample = (
+        whole_vectors(math.ceil(half_width)),
+        1 / half_width,
+        0.5 / speed,
+    )
+    after = convert(lane_numbers(), taps.dtype) + fraction
     before = after - LANES
-    # sin(x) / x has a limit at 0, which any tiny x gives.
-    after, before = where(after == 0, 1e-20, after), where(before == 0, 1e-20, before)
+    # sin(x) / x has a limit at 0, which any small x gives.
+    after, before = where(after == 0, 1e-7, after), where(before == 0, 1e-7, before)
     sin_after, sin_before = sine(after * turns_per_sample), sine(before * turns_per_sample)
     # Each later sine follows from the two before: sin(x + h) = 2 cos(h) sin(x) - sin(x - h).
     twice_cosine = 2 * sine(LANES * turns_per_sample + 0.25)
     last_after, last_before = sin_before, sin_after
-    sums = splat(newer.dtype.type(0))
-    count = 0
-    while count < half_width:
+    sums = splat(taps.dtype.type(0))
+    for k in range(0, side, LANES):
         new, old = _tap(sin_after, after, per_half_width), _tap(sin_before, before, per_half_width)
-        store(newer, count, new)
-        store(older, count, old)
+        store(taps, side + k, new)
+        store(taps, side - LANES - k, old)
         sums += new + old
         last_after, sin_after = sin_after, twice_cosine * sin_after - last_after
         last_before, sin_before = sin_before, twice_cosine * sin_before - last_before
-        after, before, count = after + LANES, before - LANES, count + LANES
-    return count, total(sums)
+        after, before = after + LANES, before - LANES
+    return side, 1 / total(sums)
 
 
 @kernel
-def _apply(state: Fields, count: int, ring: Fields, centre: int) -> float:
-    samples, mask, older, newer = ring.samples, ring.mask, state.older, state.newer
+def _look_up_taps(taps: Samples, fraction: float, table: Samples) -> tuple[int, float]:
+    scaled, width = fraction * len(table), table.shape[1] // POWERS
+    segment = int(scaled) if scaled < len(table) else len(table) - 1
+    rows, place = table[segment], splat(taps.dtype.type(scaled - segment))
+    for k in range(0, width, LANES):
+        store(taps, k, taps_at(rows, POWERS, width, k, place))
+    return width // 2, 1.0
+
+
+@kernel
+def _apply(taps: Samples, side: int, ring: Fields, centre: int) -> float:
+    samples, mask = ring.samples, ring.mask
     old = new = splat(samples.dtype.type(0))
-    for k in range(0, count, LANES):
-        taps = load(newer, k)
+    for k in range(0, side, LANES):
+        weights = load(taps, side + k)
         # Past the window's end lie frames not yet written, and 0 times a stale NaN is not 0.
-        ahead = where(magnitude(taps) > 0, load(samples, (centre + k) & mask), 0.0)
-        new = fma(taps, ahead, new)
-        old = fma(load(older, k), load(samples, (centre - LANES - k) & mask), old)
+        ahead = where(weights == 0, 0.0, load(samples, (centre + k) & mask))
+        new = fma(weights, ahead, new)
+        old = fma(load(taps, k), load(samples, (centre - side + k) & mask), old)
     return total(old + new)
 
 
@@ -147,24 +176,26 @@ def _apply(state: Fields, count: int, ring: Fields, centre: int) -> float:
 def _read_antialiased(
     state: Fields, rings: Any, start: int, delays: Floats, speeds: Floats, out: Samples
 ) -> None:
-    filters, frames = state.reader.filters, len(delays)
+    shortest, longest = state.reader.filters.min_delay, rings[0].max_delay
+    taps, table, frames = state.taps, state.table, len(delays)
     needs_plain = False
     for n in range(frames):
-        in_range = filters.min_delay <= delays[n] <= rings[0].max_delay
-        needs_plain |= not (in_range and speeds[n] >= FULLY_STRETCHED)
+        needs_plain |= not (shortest <= delays[n] <= longest and speeds[n] >= FULLY_STRETCHED)
     if needs_plain:  # the plain reader also clamps and counts
         for channel, ring in enumerate(rings):
             read_from(state.reader, ring, start, delays, span(out[channel], 0, frames))
     for n in range(frames):
-        delay = delays[n]
-        if not (speeds[n] > 1 and filters.min_delay <= delay <= rings[0].max_delay):
+        delay, speed = delays[n], min(speeds[n], state.max_speed)
+        if not (speeds[n] > 1 and shortest <= delay <= longest and math.isfinite(delay)):
             continue
-        speed, whole = min(speeds[n], state.max_speed), floor(delay)
-        half_width = min(HALF_TAPS * speed, delay + 1 - filters.min_delay)
-        count, gain = _design(state, delay - whole, speed, half_width)
+        whole, room = floor(delay), delay - shortest
+        if speeds[n] == state.steady_speed and room >= HALF_TAPS * speed + 1:
+            side, gain = _look_up_taps(taps, delay - whole, table)
+        else:
+            side, gain = _compute_taps(taps, delay - whole, speed, min(HALF_TAPS * speed, room + 1))
         share = (speeds[n] - 1) * (1 / (FULLY_STRETCHED - 1))
         for channel, ring in enumerate(rings):
-            wet = _apply(state, count, ring, start + n - int(whole)) / gain
+            wet = gain * _apply(taps, side, ring, start + n - int(whole))
             if speeds[n] >= FULLY_STRETCHED:
                 out[channel, n] = wet
             else:

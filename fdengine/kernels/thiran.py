@@ -53,9 +53,9 @@ def allpass_output(order: int, feedback: Any, past: Any, inner: Any) -> Any:
 
 @kernel
 def remember(order: int, past: Any, inner: Any) -> None:
-    for k in range(order - 1, 0, -1):
-        past[k] = past[k - 1]
-    past[0] = inner
+    """Shift a value in. Written as a plain shift, LLVM would keep `past` in memory to move it."""
+    for k in range(order):
+        past[k], inner = inner, past[k]
 
 
 @kernel
@@ -64,8 +64,8 @@ def restart(order: int, feedback: Any, past: Any, ring: Fields, frame: int) -> N
     for k in range(order):
         past[k] = 0.0
     for earlier in range(frame - ADVANCE[order], frame):
-        sample = item(ring.samples, earlier & ring.mask)
-        remember(order, past, flushed(allpass_pole_sum(order, feedback, past, sample)))
+        sample = flushed(item(ring.samples, earlier & ring.mask))
+        remember(order, past, allpass_pole_sum(order, feedback, past, sample))
 
 
 def make_recursion() -> State:
@@ -103,14 +103,14 @@ def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]
                 past[k] = state.past[k]
         else:
             restart(order, feedback, past, ring, frame)
+        # Flushing what goes in, comes out and is kept leaves the recursion itself at full speed.
         for n in range(len(out)):
-            inner = flushed(
-                allpass_pole_sum(order, feedback, past, item(samples, (frame + n) & mask))
-            )
-            out[n] = allpass_output(order, feedback, past, inner)
+            sample = flushed(item(samples, (frame + n) & mask))
+            inner = allpass_pole_sum(order, feedback, past, sample)
+            out[n] = flushed(allpass_output(order, feedback, past, inner))
             remember(order, past, inner)
         for k in range(order):
-            state.past[k] = past[k]
+            state.past[k] = flushed(past[k])
         state.ring, state.frame, state.delay = address_of(ring), start + len(out), delay
 
     return across_time(restarted, behind=advance - order, rounds=True), thiran_at_rest

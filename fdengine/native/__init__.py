@@ -1,6 +1,7 @@
 """All that touches Numba's internals or llvmlite. No other package does.
 
 compiler     `@kernel`, and the cached entry points through which kernels run
+inlining     how a kernel becomes part of its caller
 state        `State`: named fields in memory that Python and kernels share
 routine      `Routine`: a kernel bound to its state, called through a pointer
 vectors      eight samples at a time: arithmetic

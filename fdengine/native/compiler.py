@@ -8,7 +8,7 @@ import functools
 import logging
 from collections.abc import Callable, Sequence
 from types import FunctionType
-from typing import Any, NoReturn, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from numba import config, from_dtype, types
 from numba.core import compiler, serialize
@@ -18,23 +18,18 @@ from numba.core.runtime import rtsys
 
 from fdengine.native import cache
 from fdengine.native.fingerprint import fingerprint, toolchain
+from fdengine.native.inlining import Inlined
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Without Numba's runtime (_nrt), code that allocates does not compile. The NumPy error model
 # divides by zero without raising.
 OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-
-
-class _Kernel(CPUDispatcher):
-    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
-        raise TypeError(f"{self.py_func.__name__} is a kernel; call it from compiled code")
 
 
 def kernel(function: F) -> F:
     """Mark a function as real-time code: it is compiled, and cannot allocate, lock or raise."""
-    return cast(F, _Kernel(function, targetoptions={"nopython": True, **OPTIONS, **INLINED}))
+    return cast(F, Inlined(function, OPTIONS))
 
 
 def array_type(

@@ -3,6 +3,8 @@
 Indexes are trusted, and never count from the end. With NUMBA_BOUNDSCHECK=1 they are checked.
 """
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 from llvmlite import ir
@@ -40,6 +42,17 @@ def _remaining(context: Any, builder: Any, kind: Any, array: Any, index: Any) ->
     return count, builder.icmp_signed(">=", count, count.type(LANES))
 
 
+@contextlib.contextmanager
+def _lanes(
+    context: Any, builder: Any, kind: Any, args: Any, count: Any, vector: Any
+) -> Iterator[Any]:
+    """Loop over `count` elements from array[index] on, and the lanes of a vector in memory."""
+    lanes = builder.bitcast(vector, context.get_data_type(kind.dtype).as_pointer())
+    with cgutils.for_range(builder, count) as loop:
+        element = element_pointer(context, builder, kind, args[0], builder.add(args[1], loop.index))
+        yield element, builder.gep(lanes, [loop.index])
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """array[index : index + LANES]"""
@@ -69,17 +82,19 @@ def load_up_to_end(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         count, enough = _remaining(context, builder, array, *args)
-        result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
+        vector_type = context.get_value_type(signature.return_type)
+        result, padded = (cgutils.alloca_once(builder, vector_type) for _ in range(2))
         with builder.if_else(enough, likely=True) as (whole, part):
             with whole:
                 source = _vector_pointer(context, builder, array, *args)
                 builder.store(builder.load(source, align=1), result)
             with part:
-                last = builder.sub(count, count.type(1))
-                lanes = [count.type(lane) for lane in range(LANES)]
-                lanes = [builder.select(builder.icmp_signed("<", n, last), n, last) for n in lanes]
-                indexes = [builder.add(args[1], lane) for lane in lanes]
-                builder.store(_collect(context, builder, array, args[0], indexes), result)
+                last = builder.add(args[1], builder.sub(count, count.type(1)))
+                filler = builder.load(element_pointer(context, builder, array, args[0], last))
+                builder.store(spread(builder, filler), padded)
+                with _lanes(context, builder, array, args, count, padded) as (element, lane):
+                    builder.store(builder.load(element), lane)
+                builder.store(builder.load(padded), result)
         return builder.load(result)
 
     return (VectorType(array.dtype)(array, types.intp), emit) if _is_row(array) else None
@@ -95,11 +110,9 @@ def store_up_to_end(_: Any, array: Any, index: Any, vector: Any) -> Any:
             with whole:
                 builder.store(args[2], _vector_pointer(context, builder, array, *args[:2]), align=1)
             with part:
-                for lane in range(LANES - 1):
-                    with builder.if_then(builder.icmp_signed("<", count.type(lane), count)):
-                        at = builder.add(args[1], count.type(lane))
-                        target = element_pointer(context, builder, array, args[0], at)
-                        builder.store(builder.extract_element(args[2], LANE(lane)), target)
+                spilled = cgutils.alloca_once_value(builder, args[2])
+                with _lanes(context, builder, array, args, count, spilled) as (element, lane):
+                    builder.store(builder.load(lane), element)
         return context.get_dummy_value()
 
     return (
@@ -107,22 +120,17 @@ def store_up_to_end(_: Any, array: Any, index: Any, vector: Any) -> Any:
     )
 
 
-def _collect(context: Any, builder: Any, kind: Any, array: Any, indexes: list[Any]) -> Any:
-    values = [builder.load(element_pointer(context, builder, kind, array, n)) for n in indexes]
-    vector = spread(builder, values[0])
-    for lane in range(1, LANES):
-        vector = builder.insert_element(vector, values[lane], LANE(lane))
-    return vector
-
-
 @intrinsic
 def gather(_: Any, array: Any, indexes: Any, offset: Any) -> Any:
     """array[indexes + offset], for a vector of int32 indexes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = [builder.extract_element(args[1], LANE(lane)) for lane in range(LANES)]
-        places = [builder.add(builder.zext(lane, args[2].type), args[2]) for lane in lanes]
-        return _collect(context, builder, array, args[0], places)
+        vector = context.get_value_type(signature.return_type)(None)
+        for lane in map(LANE, range(LANES)):
+            index = builder.zext(builder.extract_element(args[1], lane), args[2].type)
+            element = element_pointer(context, builder, array, args[0], builder.add(index, args[2]))
+            vector = builder.insert_element(vector, builder.load(element), lane)
+        return vector
 
     signature = VectorType(array.dtype)(array, VectorType(types.int32), types.intp)
     return (signature, emit) if _is_row(array) else None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fdengine import checks
 from fdengine.checks import Samples
+from fdengine.native.state import State
 from fdengine.processor.declarations import Declaration
 from fdengine.processor.instance import Instance
 from fdengine.processor.running import Running
@@ -26,11 +27,13 @@ class Processor:
     A subclass declares its parameters and settings as class attributes, and defines `build`.
     """
 
+    word: ClassVar[str]  # its name on the command line; by default the class's, in lower case
     _declared: ClassVar[dict[str, Declaration[Any, Any]]] = {}
 
     def __init_subclass__(cls) -> None:
         own = {name: d for name, d in vars(cls).items() if isinstance(d, Declaration)}
         cls._declared = cls._declared | own
+        cls.word = vars(cls).get("word", cls.__name__.lower())
         if cls.__init__ is Processor.__init__:
             keywords = [
                 inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=declared.default)
@@ -107,6 +110,11 @@ class Processor:
     def declarations(cls) -> list[Declaration[Any, Any]]:
         """Its parameters and settings, in order."""
         return list(cls._declared.values())
+
+    def _running_states(self) -> list[State]:
+        """The states that run it now, for a subclass that sends them more than parameters."""
+        with self._lock:
+            return [instance.state for instance in self._instances]
 
     def _stream(self) -> Running:
         if self._prepared is None:

@@ -1,0 +1,56 @@
+"""Kernels exist only inside the entry points that call them.
+
+Numba would optimise each helper and turn it into machine code, and then do both again for every
+caller. That is slow, and it fixes a helper's loops before their lengths are known. So a kernel
+stops at LLVM's intermediate form, and its entry point is optimised once, as a whole.
+"""
+
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, NoReturn
+
+from numba import types
+from numba.core import codegen, compiler
+from numba.core.registry import CPUDispatcher
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _StopAtLlvm(compiler.Compiler):
+    def compile_extra(self, function: FunctionType) -> Any:
+        context = self.state.targetctx
+        self.state.library = _Unoptimised(context.codegen(), function.__qualname__)
+        self.state.flags.no_compile = True
+        result = super().compile_extra(function)
+        key = object()  # Numba finds a callee by its entry point, and this one has none
+        context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+class Inlined(CPUDispatcher):
+    """A function that compiled code can call, and Python cannot."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+        options = {"nopython": True, "forceinline": True, **wrappers, **options}
+        super().__init__(function, targetoptions=options, pipeline_class=_StopAtLlvm)
+
+    def __call__(self, *args: object, **kwargs: object) -> NoReturn:
+        raise TypeError(f"{self.py_func.__name__} is a kernel; call it from compiled code")
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        # One version serves every constant argument, since LLVM folds those after inlining.
+        plain = {name: types.unliteral(kind) for name, kind in kws.items()}
+        return super().get_call_template(tuple(map(types.unliteral, args)), plain)
+
+    def add_overload(self, result: Any) -> None:
+        self.overloads[tuple(result.signature.args)] = result
