@@ -1,0 +1,17 @@
+"""Effects by name: the words of a command line, and presets."""
+
+from fdengine.presets.preset import Control, MidiMap, Preset
+from fdengine.presets.storage import load_preset, read_preset, save_preset, write_preset
+from fdengine.presets.words import parse_effects, parse_preset
+
+__all__ = [
+    "Control",
+    "MidiMap",
+    "Preset",
+    "load_preset",
+    "parse_effects",
+    "parse_preset",
+    "read_preset",
+    "save_preset",
+    "write_preset",
+]

@@ -1,0 +1,82 @@
+"""Presets on disk: the user's own, and those that ship with fdengine."""
+
+import tomllib
+from pathlib import Path
+
+from fdengine import checks
+from fdengine.errors import FileError
+from fdengine.files.atomic import AtomicFile
+from fdengine.files.problems import PathLike, Unusable, explained, file_name
+from fdengine.presets.layout import from_tables, to_tables
+from fdengine.presets.preset import Preset, flattened
+from fdengine.processor import Chain, Processor
+
+_SHIPPED = Path(__file__).with_name("shipped")
+
+
+def load_preset(name_or_path: PathLike) -> Chain:
+    """The chain of effects in a preset: a TOML file, or the name of one that ships with fdengine.
+
+    Raises FileError if it cannot be found, read or understood.
+
+    >>> y = fd.load_preset("ensemble")(x, 48000)
+    """
+    return read_preset(name_or_path).chain
+
+
+def save_preset(processor: Processor, path: PathLike) -> None:
+    """Write an effect or a chain as a preset, with all of its present values.
+
+    A file of that name is replaced only once the new one is whole. Raises ValueError for what a
+    preset cannot hold, such as an effect of your own, and FileError if it cannot be written.
+    """
+    if not isinstance(processor, Processor):
+        raise TypeError(f"processor must be an effect, such as fd.Chorus(), not {processor!r}")
+    write_preset(Preset(flattened(processor)), path)
+
+
+def shipped_presets() -> dict[str, Path]:
+    """The file of each preset that has a name, in alphabetical order."""
+    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def read_preset(name_or_path: PathLike) -> Preset:
+    """As `load_preset`, but with the MIDI mapping and the description."""
+    name = file_name("the preset", name_or_path)
+    with explained("read the preset", name):
+        path = _locate(name)
+        text = path.read_bytes().decode("utf-8-sig")
+        try:
+            return from_tables(tomllib.loads(text), path.parent)
+        except tomllib.TOMLDecodeError as error:
+            raise Unusable(f"it is not valid TOML: {error}") from None
+        except (ValueError, FileError) as error:
+            raise Unusable(str(error)) from None
+
+
+def _locate(name: str) -> Path:
+    """A file of the user's comes first, so that no preset shipped later can hide it."""
+    path, shipped = Path(name), shipped_presets()
+    if path.is_file() or path.name != name or path.suffix:
+        return path
+    if path.with_suffix(".toml").is_file():
+        return path.with_suffix(".toml")
+    if name.lower() in shipped:
+        return shipped[name.lower()]
+    raise Unusable(f"no file and no preset has that name; {checks.suggestion(name, shipped)}")
+
+
+def write_preset(preset: Preset, path: PathLike) -> None:
+    """As `save_preset`, but with the MIDI mapping and the description."""
+    import tomli_w
+
+    name = file_name("path", path)
+    text = tomli_w.dumps(to_tables(preset, Path(name).parent))
+    with explained("write", name):
+        file = AtomicFile(name)
+        try:
+            file.write(text.encode())
+            file.commit()
+        except BaseException:
+            file.discard()
+            raise
