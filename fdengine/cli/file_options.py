@@ -20,8 +20,8 @@ Target = Annotated[
 Effects = Annotated[
     list[str] | None,
     typer.Argument(
-        metavar="[EFFECT [KEY=VALUE]...]...",
-        help="Effects in order, each with its values. 'fdengine effects' lists them.",
+        metavar="EFFECT",
+        help="Effects in order, each followed by its KEY=VALUE pairs; see 'fdengine effects'.",
         show_default=False,
     ),
 ]

@@ -1,24 +1,15 @@
 """Render a folder of files, on every core or on a cluster."""
 
 import contextlib
-import os
-import threading
 import warnings
 from collections.abc import Generator, Iterator
-from concurrent.futures import (
-    BrokenExecutor,
-    CancelledError,
-    Executor,
-    Future,
-    ThreadPoolExecutor,
-    as_completed,
-)
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import replace
 from pathlib import Path
 
 from fdengine import checks
 from fdengine.errors import Error
-from fdengine.files import tree
+from fdengine.files import tree, workers
 from fdengine.files.atomic import remove_partials
 from fdengine.files.output import Output, Progress, check_switches
 from fdengine.files.problems import PathLike, explained, file_name
@@ -26,7 +17,7 @@ from fdengine.files.render import Job
 from fdengine.files.tree import Outcome
 from fdengine.processor import Processor
 
-MAX_THREADS = 1024
+MANY_FILES = 256  # enough to repay the second that new processes take to start
 
 
 def render_many(
@@ -85,16 +76,20 @@ def run_batch(
     ext: str | None = None,
     skip_done: bool = False,
     executor: Executor | None = None,
-    threads: int | None = None,
+    jobs: int | None = None,
+    may_spawn: bool = False,
     progress: Progress | None = None,
 ) -> list[Outcome]:
+    """`may_spawn` allows new processes, which would run an unguarded script all over again."""
     check_switches(skip_done=skip_done)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "
             "for Dask, give client.get_executor()"
         )
-    threads = _cores() if threads is None else checks.whole_number("jobs", threads, 1, MAX_THREADS)
+    jobs = checks.whole_number(
+        "jobs", workers.cores() if jobs is None else jobs, 1, workers.MAX_WORKERS
+    )
     root, out_root = Path(file_name("folder", folder)), Path(file_name("out_folder", out_folder))
     planned = tree.plan(root, out_root, None if ext is None else tree.extension(ext))
     with explained("write", str(out_root)):
@@ -104,18 +99,20 @@ def run_batch(
     waiting = [each for each in planned if not (each.error or each.skipped)]
 
     finished: dict[Path, Outcome] = {}
-    results = _elsewhere(waiting, job, executor) if executor else _here(waiting, job, threads)
-    with contextlib.closing(results):
-        for outcome in results:
+    with contextlib.ExitStack() as stack:
+        stack.callback(remove_partials, [each.target for each in waiting])
+        is_ours = executor is None
+        if executor is None:
+            is_many = may_spawn and jobs > 1 and len(waiting) >= MANY_FILES
+            executor = stack.enter_context(
+                (workers.processes if is_many else workers.threads)(jobs)
+            )
+        results = _results(waiting, job, executor, absolute=not is_ours)
+        for outcome in stack.enter_context(contextlib.closing(results)):
             finished[outcome.source] = outcome
             if progress:
                 progress(len(finished), len(waiting))
-    remove_partials(each.target for each in waiting)
     return [finished.get(each.source, each) for each in planned]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _is_done(planned: Outcome) -> bool:
@@ -127,35 +124,17 @@ def _is_done(planned: Outcome) -> bool:
     return is_newer and planned.target.is_file()
 
 
-def _here(waiting: list[Outcome], job: Job, threads: int) -> Generator[Outcome, None, None]:
-    """Kernels and codecs release the GIL, so threads fill the cores and share one compilation."""
-    stop = threading.Event()
-
-    def check_stop(*_: object) -> None:
-        if stop.is_set():
-            raise CancelledError
-
-    pool = ThreadPoolExecutor(threads, "fdengine-batch")
-    try:
-        futures = {
-            pool.submit(_render_one, job, each.source, each.target, check_stop): each
-            for each in waiting
-        }
-        yield from _collect(futures)
-    finally:  # after Ctrl-C, the files in hand end at their next block and are removed
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-
-
-def _elsewhere(
-    waiting: list[Outcome], job: Job, executor: Executor
+def _results(
+    waiting: list[Outcome], job: Job, executor: Executor, *, absolute: bool
 ) -> Generator[Outcome, None, None]:
+    """As they finish. Workers that are not ours may start anywhere, and need `absolute` paths."""
     futures = {}
     try:
         for each in waiting:
-            paths = each.source.absolute(), each.target.absolute()  # workers start anywhere
+            source = each.source.absolute() if absolute else each.source
+            target = each.target.absolute() if absolute else each.target
             try:
-                futures[executor.submit(_render_one, job, *paths)] = each
+                futures[executor.submit(_render_one, job, source, target)] = each
             except BrokenExecutor as error:
                 yield _failed(each, error)
         yield from _collect(futures)
@@ -180,12 +159,10 @@ def _failed(planned: Outcome, error: Exception) -> Outcome:
     return replace(planned, error=f"cannot render {planned.source}: {cause}")
 
 
-def _render_one(
-    job: Job, source: Path, target: Path, progress: Progress | None = None
-) -> tuple[str, ...]:
+def _render_one(job: Job, source: Path, target: Path) -> tuple[str, ...]:
     """Runs in a worker, and returns the file's warnings."""
     with explained("write", str(target)):
         target.parent.mkdir(parents=True, exist_ok=True)
     remarks: list[str] = []
-    job.run(source, target, progress=progress, warn=remarks.append)
+    job.run(source, target, progress=workers.check_stop, warn=remarks.append)
     return tuple(remarks)

@@ -1,5 +1,7 @@
 """Files that libsndfile decodes: all but plain WAV."""
 
+import contextlib
+import io
 import os
 import re
 from typing import Any, BinaryIO
@@ -8,7 +10,8 @@ import numpy as np
 import soundfile
 
 from fdengine.checks import Samples
-from fdengine.files import wav_header
+from fdengine.files import mp3, wav_header
+from fdengine.files.chunks import read_at
 from fdengine.files.formats import OGG_CHANNEL_ORDER, sample_format_of
 from fdengine.files.problems import Unusable
 from fdengine.files.survey import survey
@@ -19,6 +22,9 @@ _SKIP_FRAMES = 2**14
 # libsndfile mends the size of a cut-off file, and says so only in its log.
 _MENDED_SIZE = re.compile(r"(?:SSND|Data Size|data|riff) *: (\d+) \(should be (\d+)\)")
 _PLACEHOLDER_SIZES = range(0x7F00_0000, 0x8000_0001)  # as SoX writes to a pipe
+_OGG_PAGE, _OGG_STREAM_NUMBER, _OGG_MAX_PAGE_BYTES = b"OggS\0", slice(14, 18), 2**16
+_MP3_TRAILER_BYTES = 2**13  # more than this after the last frame is more than tags
+_JOINED = "is several files joined, or holds several streams; only the first is used"
 
 
 class _Forward(soundfile.SoundFile):
@@ -35,39 +41,27 @@ class Decoded:
     """The `Source` of a file on disk. A compressed WAV brings its parsed header."""
 
     def __init__(self, file: BinaryIO, header: wav_header.Header | None) -> None:
-        self._file = file
-        self._sound = sound = self._open()
-        # Against FFmpeg's encoder, libsndfile garbles loud 24-bit pairs and reorders surround.
-        if "ALAC" in sound.subtype and sound.channels > (2 if sound.subtype == "ALAC_16" else 1):
-            sound.close()
-            raise Unusable(
-                "ALAC is read reliably only in mono or 16-bit stereo; convert it to WAV or FLAC"
-            )
-        self._position = 0
+        # Unbuffered, because libsndfile moves the position of the same open file.
+        self._file = io.FileIO(file.fileno(), closefd=False)
+        self._decoder = contextlib.ExitStack()
+        self._through_pipe = False
+        with self._decoder:
+            self._start()
+            sound = self._sound
+            _refuse_unreliable(sound)
+            self._kind, tags, log = sound.format, sound.copy_metadata(), sound.extra_info
+            self.sample_format = sample_format_of(sound.subtype)
         self.sample_rate: int = sound.samplerate
         self.channels: int = sound.channels
-        self.frames: int | None = sound.frames if sound.frames < _UNKNOWN_LENGTH else None
-        self.sample_format = sample_format_of(sound.subtype)
-        self.remark = header.remark if header else _remark_on_size(sound.extra_info)
-        self._order = OGG_CHANNEL_ORDER.get(self.channels) if sound.format == "OGG" else None
-        # The decoder shares the file's position, so it starts afresh after the survey.
-        kind, tags = sound.format, sound.copy_metadata()
-        sound.close()
-        with os.fdopen(os.dup(file.fileno()), "rb") as view:
-            self.metadata = header.metadata if header else survey(view, kind, self.channels, tags)
-        self._sound = self._open()
-
-    def _open(self) -> _Forward:
-        os.lseek(self._file.fileno(), 0, os.SEEK_SET)
-        try:
-            # libsndfile closes the descriptor when it fails, whatever it is told.
-            return _Forward(os.dup(self._file.fileno()))
-        except soundfile.LibsndfileError as error:
-            if error.code == _UNRECOGNISED_FORMAT:
-                raise Unusable(
-                    "it is not audio of a known type; convert it to WAV or FLAC first"
-                ) from None
-            raise Unusable(f"it is damaged, or its codec is unknown ({_reason(error)})") from None
+        self.metadata = (
+            header.metadata if header else survey(self._file, self._kind, self.channels, tags)
+        )
+        self.remark = header.remark if header else self._first_remark(log)
+        self._order = OGG_CHANNEL_ORDER.get(self.channels) if self._kind == "OGG" else None
+        self._through_pipe = self._kind == "MP3" and not mp3.states_length(self._file)
+        self._start()
+        is_known = self._sound.frames < _UNKNOWN_LENGTH
+        self.frames: int | None = self._sound.frames if is_known else None
 
     def read(self, frames: int, dtype: np.dtype[Any]) -> Samples:
         try:
@@ -78,10 +72,8 @@ class Decoded:
                 "FFmpeg may be able to save the rest"
             ) from None
         self._position += len(block)
-        # The length of an MP3 file is often no more than a guess from its size.
-        is_promised = self.sample_format.name != "mp3"
-        if len(block) < frames and is_promised and self.frames and self._position < self.frames:
-            self.remark = wav_header.cut_off(self._position, self.frames)
+        if len(block) < frames:
+            self.remark = self.remark or self._last_remark()
         return block.take(np.argsort(self._order), axis=1) if self._order else block
 
     def seek(self, frame: int) -> None:
@@ -93,25 +85,65 @@ class Decoded:
             return
         # A codec's own seek is inexact or missing, so decode up to the frame.
         if frame < self._position:
-            self._sound.close()
-            self._sound, self._position = self._open(), 0
+            self._start()
         while (left := frame - self._position) > 0:
             if not len(self.read(min(left, _SKIP_FRAMES), self.sample_format.dtype)):
                 break
 
     def close(self) -> None:
-        self._sound.close()
+        self._decoder.close()
+
+    def _start(self) -> None:
+        """Open a decoder at frame 0, on a descriptor of its own: a failure closes that."""
+        self.close()
+        self._file.seek(0)
+        if self._through_pipe:
+            descriptor = self._decoder.enter_context(mp3.as_pipe(self._file))
+        else:
+            descriptor = os.dup(self._file.fileno())
+        try:
+            self._sound, self._position = self._decoder.enter_context(_Forward(descriptor)), 0
+        except soundfile.LibsndfileError as error:
+            if error.code == _UNRECOGNISED_FORMAT:
+                cause = "it is not audio of a known type; convert it to WAV or FLAC first"
+            else:
+                cause = f"it is damaged, or its codec is unknown ({_reason(error)})"
+            raise Unusable(cause) from None
+
+    def _first_remark(self, log: str) -> str:
+        if self._kind == "OGG" and _ends_in_another_stream(self._file):
+            return _JOINED
+        if "Ogg: Junk after the last page" in log:
+            return "is cut off or damaged at its end"
+        if found := _MENDED_SIZE.search(log):
+            promised, present = map(int, found.groups())
+            if present < promised and promised not in _PLACEHOLDER_SIZES:
+                return wav_header.cut_off(present, promised)
+        return ""
+
+    def _last_remark(self) -> str:
+        if self.frames is None:
+            return ""
+        if self._position < self.frames:
+            return wav_header.cut_off(self._position, self.frames)
+        unread = os.fstat(self._file.fileno()).st_size - self._file.tell()
+        return _JOINED if self._kind == "MP3" and unread > _MP3_TRAILER_BYTES else ""
 
 
 def _reason(error: soundfile.LibsndfileError) -> str:
     return error.error_string.removeprefix("Error : ").rstrip(".")
 
 
-def _remark_on_size(log: str) -> str:
-    if "Ogg: Junk after the last page" in log:
-        return "is cut off or damaged at its end"
-    if found := _MENDED_SIZE.search(log):
-        promised, present = map(int, found.groups())
-        if present < promised and promised not in _PLACEHOLDER_SIZES:
-            return wav_header.cut_off(present, promised)
-    return ""
+def _refuse_unreliable(sound: soundfile.SoundFile) -> None:
+    """Against FFmpeg's encoder, libsndfile garbles loud 24-bit ALAC and reorders surround."""
+    if "ALAC" in sound.subtype and sound.channels > (2 if sound.subtype == "ALAC_16" else 1):
+        raise Unusable(
+            "ALAC is read reliably only in mono or 16-bit stereo; convert it to WAV or FLAC"
+        )
+
+
+def _ends_in_another_stream(file: BinaryIO) -> bool:
+    first = read_at(file, 0, _OGG_STREAM_NUMBER.stop)
+    end = read_at(file, max(0, file.seek(0, io.SEEK_END) - _OGG_MAX_PAGE_BYTES), -1)
+    last = end[end.rfind(_OGG_PAGE) :][_OGG_STREAM_NUMBER]
+    return len(last) == 4 and last != first[_OGG_STREAM_NUMBER]

@@ -3,7 +3,7 @@
 import contextlib
 import io
 import struct
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from fdengine.files import chunks, flac_blocks
+from fdengine.files import chunks, flac_blocks, mp3
 from fdengine.files.atomic import AtomicFile
 from fdengine.files.formats import OGG_CHANNEL_ORDER
 from fdengine.files.metadata import USUAL_SPEAKERS, Chunk
@@ -20,24 +20,26 @@ from fdengine.files.survey import AIFF_TAGS, FLAC_CHUNKS
 from fdengine.files.wav_sink import Plan, lost_in_wav, wav_chunks
 
 _WRITE_FRAMES = 2**14  # the Vorbis encoder puts a whole write on the stack
-_COMMON_TAGS = ("title", "artist", "album", "comment", "date", "genre", "tracknumber")
-_LIBRARY_TAGS = {
-    "Ogg": (*_COMMON_TAGS, "copyright", "license"),
-    "CAF": (*_COMMON_TAGS, "copyright", "license"),
-    "MP3": _COMMON_TAGS,
+_LIBRARY_TAGS = (*mp3.ID3_FRAMES, "copyright", "license")
+_TAGS: dict[str, Collection[str]] = {
+    "Ogg": _LIBRARY_TAGS,
+    "CAF": _LIBRARY_TAGS,
+    "MP3": mp3.ID3_FRAMES,
+    "AIFF": AIFF_TAGS.values(),
 }
+_MAX_TEXT_BYTES = 8000  # beyond this libsndfile drops tags, or cannot open its own file
 
 
 class _Window:
-    """The file as libsndfile sees it, from `offset` on.
+    """The file as libsndfile sees it, after a `prefix` of our own.
 
     Several of its encoders ignore a failed write, so the failure is remembered here.
     """
 
-    def __init__(self, output: AtomicFile, offset: int) -> None:
-        self._output, self._offset = output, offset
+    def __init__(self, output: AtomicFile, prefix: bytes) -> None:
+        self._output, self._offset = output, len(prefix)
         self.failure: OSError | None = None
-        output.write(bytes(offset))
+        output.write(prefix)
 
     def write(self, data: bytes) -> int:
         try:
@@ -66,7 +68,8 @@ class EncodedSink:
         # libsndfile's own FLAC header is overwritten in the end, by one that needs more room.
         self._blocks = _flac_blocks(plan) if name == "FLAC" else b""
         self._offset = len(self._blocks) + flac_blocks.BLOCK_HEADER_BYTES if self._blocks else 0
-        self._window = _Window(output, self._offset)
+        prefix = mp3.id3_tag(_texts(plan)) if name == "MP3" else bytes(self._offset)
+        self._window = _Window(output, prefix)
         self._is_empty = True
         self._sound: soundfile.SoundFile | None = None
         # Ctrl-C lands in the main thread, and would be swallowed there inside a callback from C.
@@ -99,10 +102,9 @@ class EncodedSink:
             case "WAV":
                 self._append(wav_chunks(metadata), "<")
             case "AIFF":
+                names = {tag: name for name, tag in AIFF_TAGS.items()}
                 texts = [
-                    Chunk(name, "; ".join(metadata.tags[tag]).encode())
-                    for name, tag in AIFF_TAGS.items()
-                    if tag in metadata.tags
+                    Chunk(names[tag], text.encode()) for tag, text in _texts(self._plan).items()
                 ]
                 self._append([*texts, *metadata.chunks_for("AIFF")], ">")
 
@@ -125,9 +127,9 @@ class EncodedSink:
         self._sound = soundfile.SoundFile(
             self._window, "w", plan.sample_rate, plan.channels, subtype, format=name.upper()
         )
-        for tag in _LIBRARY_TAGS.get(name, ()):
-            if tag in plan.metadata.tags:
-                setattr(self._sound, tag, "; ".join(plan.metadata.tags[tag]))
+        if name in ("Ogg", "CAF"):
+            for tag, text in _texts(plan).items():
+                setattr(self._sound, tag, text)
 
     def _encode(self, samples: NDArray[Any]) -> None:
         assert self._sound is not None
@@ -160,6 +162,15 @@ class EncodedSink:
         self._output.write(ours + flac_blocks.final_padding(end - len(ours)))
 
 
+def _texts(plan: Plan) -> dict[str, str]:
+    """The tags that the container has a place and room for."""
+    tags, known = plan.metadata.tags, _TAGS.get(plan.container.name, ())
+    texts = {tag: "; ".join(tags[tag]) for tag in known if tag in tags}
+    while sum(len(text.encode()) for text in texts.values()) > _MAX_TEXT_BYTES:
+        del texts[max(texts, key=lambda tag: len(texts[tag]))]
+    return texts
+
+
 def _flac_tags(plan: Plan) -> dict[str, list[str]]:
     """The tags, and the speakers unless they are the usual ones. None, if they would not fit."""
     tags, speakers = dict(plan.metadata.tags), plan.metadata.speakers
@@ -183,5 +194,4 @@ def _lost(plan: Plan) -> list[str]:
         return lost_in_wav(plan, speakers=False)
     if name == "FLAC":
         return plan.metadata.lost_in(name, plan.channels, tags=_flac_tags(plan), speakers=True)
-    tags = AIFF_TAGS.values() if name == "AIFF" else _LIBRARY_TAGS.get(name, ())
-    return plan.metadata.lost_in(name, plan.channels, tags=tags, speakers=False)
+    return plan.metadata.lost_in(name, plan.channels, tags=_texts(plan), speakers=False)

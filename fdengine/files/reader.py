@@ -140,6 +140,10 @@ class _PlainWav:
         self._offset += len(raw)
         if len(raw) < wanted and self.frames is not None:
             self.remark = wav_header.cut_off(self._offset, self._header.size)
+        elif frames and not wanted and not self._file.seekable():
+            rest = self._ahead.read(_HEAD_BYTES) + self._file.read(_HEAD_BYTES)
+            if rest[1:].strip(b"\0"):  # more than padding
+                self.remark = "goes on after the end that its header states; the rest is left out"
         return self._decoder.decode(raw[: len(raw) - len(raw) % self._frame_bytes], dtype)
 
     def seek(self, frame: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
-from fdengine.files import chunks, flac_blocks
+from fdengine.files import chunks, flac_blocks, mp3
 from fdengine.files.chunks import read_at
 from fdengine.files.metadata import (
     MAX_CHUNKS,
@@ -27,9 +27,6 @@ AIFF_TAGS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO":
 _AIFF_STRUCTURE = {b"COMM", b"SSND", b"FVER", b"PEAK", b"FLLR"}
 _CAF_STRUCTURE = {b"desc", b"data", b"free", b"pakt", b"kuki", b"peak", b"info"}
 _W64_STRUCTURE = {b"fmt ", b"fact", b"data", b"junk", b"levl"}
-# The ID3 frames that libsndfile turns into tags, and the encoder's name for itself.
-_ID3_TAGS = {b"TIT2", b"TPE1", b"TALB", b"TRCK", b"TCON", b"COMM", b"TYER", b"TDRC", b"TSSE"}
-_ID3_HEADER_BYTES = 10
 _OGG_PAGE_HEADER_BYTES = 27
 
 
@@ -46,7 +43,9 @@ def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Me
         case "AIFF":
             return _aiff(file, length)
         case "MP3":
-            return replace(known, lost=tuple(_id3_extras(file)))
+            return replace(known, lost=tuple(mp3.id3_extras(file)))
+        case "WAV" | "WAVEX":  # only an ID3 tag in front keeps one from our own parser
+            return replace(known, lost=("ID3 tags and the WAV chunks behind them",))
         case "CAF":
             return replace(known, lost=tuple(_caf_extras(file, length, channels)))
         case "W64":
@@ -55,7 +54,7 @@ def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Me
 
 
 def _flac(file: BinaryIO, channels: int) -> Metadata:
-    stream_start = _id3_end(file)
+    stream_start = mp3.id3_end(file)
     tags, kept, lost = {}, [], ["ID3 tags"] if stream_start else []
     for kind, start, size in flac_blocks.walk(file, stream_start):
         if kind == flac_blocks.COMMENTS:
@@ -103,31 +102,6 @@ def _aiff(file: BinaryIO, length: int) -> Metadata:
             tags.setdefault(AIFF_TAGS[chunk.name], []).append(text)
     others = tuple(chunk for chunk in found if chunk.name not in AIFF_TAGS)
     return Metadata("AIFF", tags, others, tuple(lost))
-
-
-def _seven_bit_number(raw: bytes) -> int:
-    return sum(byte << 7 * place for place, byte in enumerate(reversed(raw)))
-
-
-def _id3_end(file: BinaryIO) -> int:
-    header = read_at(file, 0, _ID3_HEADER_BYTES)
-    return _ID3_HEADER_BYTES + _seven_bit_number(header[6:]) if header[:3] == b"ID3" else 0
-
-
-def _id3_extras(file: BinaryIO) -> Iterator[str]:
-    position, end, version = _ID3_HEADER_BYTES, _id3_end(file), read_at(file, 3, 1)
-    if end and version < b"\3":
-        yield "ID3 tags other than the common ones"
-        return
-    for _ in range(MAX_CHUNKS):
-        header = read_at(file, position, _ID3_HEADER_BYTES)
-        name, size = header[:4], header[4:8]
-        if position >= end or not name.isalnum():
-            return
-        if name not in _ID3_TAGS:
-            yield "pictures" if name == b"APIC" else f"the tag {name.decode()}"
-        position += _ID3_HEADER_BYTES
-        position += _seven_bit_number(size) if version == b"\4" else int.from_bytes(size)
 
 
 def _caf_extras(file: BinaryIO, length: int, channels: int) -> Iterator[str]:

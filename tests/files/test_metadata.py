@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 from fdengine.files import chunks
+from fdengine.files.reader import Reader
 from tests.files.samples import (
     RAMP,
     bext,
@@ -53,6 +54,17 @@ def test_tags_travel_and_what_cannot_is_named(take, name):
     convert(take.with_name(name), take)
     with soundfile.SoundFile(take) as back:
         assert back.title == "Ærø"
+
+
+@pytest.mark.parametrize("name", ["a.aiff", "a.opus", "a.mp3", "a.caf"])
+def test_a_long_title_keeps_its_letters_and_an_endless_comment_is_named(tmp_path, name):
+    title = "Ærø 鳥 " + "la" * 100
+    fields = chunk(b"INAM", title.encode()) + chunk(b"ICMT", b"y" * 200_000)
+    (tmp_path / "in.wav").write_bytes(riff(fmt(), data(), chunk(b"LIST", b"INFO" + fields)))
+    (remark,) = convert(tmp_path / "in.wav", tmp_path / name)
+    assert remark.endswith("the tag comment")
+    with Reader(tmp_path / name) as reader:
+        assert reader.metadata.tags["title"] == [title]
 
 
 def test_a_chunk_too_large_to_hold_is_named(take, monkeypatch):

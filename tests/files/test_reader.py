@@ -77,7 +77,9 @@ def test_a_cut_off_file_gives_its_whole_frames_and_a_warning(wav):
     assert len(remarks) == 1 and "cut off: it has 50%" in remarks[0]
 
 
-@pytest.mark.parametrize("name", ["in.aiff", "in.au", "in.w64", "in.caf", "in.rf64", "in.ogg"])
+@pytest.mark.parametrize(
+    "name", ["in.aiff", "in.au", "in.w64", "in.caf", "in.rf64", "in.ogg", "in.mp3"]
+)
 def test_other_cut_off_files_are_never_read_in_silence(tmp_path, name):
     path = tmp_path / name
     soundfile.write(path, noise(40000), 48000)
@@ -134,6 +136,11 @@ def test_a_pipe_that_ends_early_warns(tmp_path):
     assert len(samples) == 500 and "cut off" in remarks[0]
 
 
+def test_a_pipe_that_runs_past_its_header_warns(tmp_path):
+    with pipe_holding(tmp_path, riff(fmt(), data()) + RAMP.tobytes()) as pipe:
+        assert "the rest is left out" in read(pipe)[1][0]
+
+
 @needs_ffmpeg
 @pytest.mark.parametrize("kind", ["flac", "aiff", "au", "w64"])
 def test_streams_of_unknown_length_lose_no_frame(tmp_path, kind):
@@ -142,6 +149,29 @@ def test_streams_of_unknown_length_lose_no_frame(tmp_path, kind):
     with pipe_holding(tmp_path, stream) as pipe:
         result, remarks = read(pipe, step=4096)
     assert np.array_equal(result * 2**15, samples) and not remarks
+
+
+@needs_ffmpeg
+def test_an_mp3_that_states_no_length_is_read_to_its_end(tmp_path):
+    loud_then_silent = np.concatenate([noise(10_000), np.zeros((90_000, 2))])
+    soundfile.write(tmp_path / "in.wav", loud_then_silent, 48000)
+    ffmpeg("-i", tmp_path / "in.wav", "-q:a", 2, "-write_xing", 0, tmp_path / "in.mp3")
+    theirs = np.frombuffer(ffmpeg("-i", tmp_path / "in.mp3", "-f", "f32le", "-"), "<f4")
+    samples, remarks = read(tmp_path / "in.mp3", step=5000)
+    assert np.allclose(samples.ravel(), theirs, atol=1e-4) and not remarks
+    with Reader(tmp_path / "in.mp3") as reader:
+        reader.read(2000)
+        reader.seek(1000)
+        assert np.array_equal(reader.read(99), samples[1000:1099])
+
+
+@pytest.mark.parametrize("extension", [".mp3", ".ogg"])
+def test_joined_files_are_not_shortened_in_silence(tmp_path, extension):
+    parts = [tmp_path / f"{name}{extension}" for name in "ab"]
+    for part in parts:
+        soundfile.write(part, noise(30_000), 48000)
+    parts[0].write_bytes(b"".join(part.read_bytes() for part in parts))
+    assert "only the first is used" in read(parts[0])[1][0]
 
 
 def test_mp3_in_blocks_equals_a_whole_read(tmp_path):

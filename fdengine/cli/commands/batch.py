@@ -75,7 +75,8 @@ def command(
             ext=ext,
             skip_done=skip_done,
             executor=executor,
-            threads=jobs,
+            jobs=jobs,
+            may_spawn=True,
             progress=progress,
         )
     _summarise(outcomes, out_folder)

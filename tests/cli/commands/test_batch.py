@@ -1,6 +1,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -10,7 +12,8 @@ import soundfile
 
 import fdengine as fd
 from fdengine.cli.commands import batch
-from tests.files.samples import noise
+from fdengine.files.batch import MANY_FILES
+from tests.files.samples import data, fmt, noise, riff
 
 
 @pytest.fixture
@@ -32,6 +35,29 @@ def test_the_summary_names_a_bad_file_and_the_status_tells(cli, takes, tmp_path)
     (takes / "[red]\x1b.wav").unlink()
     result = cli(*words)
     assert (result.returncode, result.stdout) == (0, "0 files rendered into out, 6 done already\n")
+
+
+def test_many_files_go_to_processes_that_all_end_on_ctrl_c(takes, tmp_path):
+    for count in range(6, MANY_FILES + 1):
+        os.link(takes / "0.wav", takes / f"{count}.wav")
+    with (takes / "long.wav").open("wb") as file:  # the last: hours of silence, in a hole
+        file.write(riff(fmt(), data(size=2**31 + 2)))
+        file.truncate(2**31 + 46)
+    with subprocess.Popen(
+        [sys.executable, "-m", "fdengine", "batch", "takes", "out", "--jobs=2", "--ext=flac"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's & ignores it
+    ) as process:
+        while not list(tmp_path.glob("out/.long*")):
+            assert process.poll() is None
+            time.sleep(0.05)
+        os.killpg(process.pid, signal.SIGINT)
+        assert process.stderr.read().strip() == b""  # it ends when no worker holds it open
+    assert process.returncode == 130
+    assert not list(tmp_path.glob("out/.*")) and not list(tmp_path.glob("out/long*"))
+    assert soundfile.info(tmp_path / "out" / "5.flac").frames == 305
 
 
 def test_a_dask_cluster_loses_no_file_when_a_worker_dies(cli, takes, tmp_path):
