@@ -1,0 +1,81 @@
+"""Flanger: one copy at a short, sweeping delay, which combs the spectrum."""
+
+import math
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.effects.sweep import (
+    DELAY_GLIDE_S,
+    MAX_FEEDBACK,
+    add_copies,
+    begin_block,
+    blend,
+    centre_lag,
+    make_sweep,
+    sum_voices,
+    sweep_tail,
+)
+from fdengine.kernels.reader import read
+from fdengine.kernels.ring import make_rings, write
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields
+from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Stage, Switch
+
+
+class Flanger(Processor):
+    """Sweep a comb of notches through a sound, like a passing jet.
+
+    Positive feedback rings brightly, and negative feedback sounds hollow. With through_zero, the
+    dry sound is delayed too, and the copy overtakes it as on two tape machines. Add invert and
+    feedback=0, and they cancel as they pass.
+    """
+
+    rate_hz: Parameter = Parameter(0.2, 0, 20, unit="Hz", help="How fast the delay sweeps")
+    depth_ms: Parameter = Parameter(
+        2, 0, 20, unit="ms", help="How far it sweeps, each way", glide_s=DELAY_GLIDE_S
+    )
+    delay_ms: Parameter = Parameter(
+        2.7, 0, 20, unit="ms", help="The delay that it sweeps about", glide_s=DELAY_GLIDE_S
+    )
+    spread: Parameter = Parameter(
+        0.25, 0, 1, help="How much the channels differ; 1 is opposite", glide_s=DELAY_GLIDE_S
+    )
+    feedback: Parameter = Parameter(
+        0.5, -MAX_FEEDBACK, MAX_FEEDBACK, help="How much of the copy goes round again"
+    )
+    mix: Parameter = Parameter(0.5, 0, 1, help="From dry (0) to wet (1); 0.5 is deepest")
+    through_zero: Switch = Switch(False, help="Delay the dry sound to the centre of the sweep")
+    invert: Switch = Switch(False, help="Subtract the copy, which swaps peaks and notches")
+    interpolator: InterpolatorChoice = InterpolatorChoice("sinc40")
+
+    def build(self, audio: Format) -> Stage:
+        longest_ms = Flanger.delay_ms.high + Flanger.depth_ms.high
+        latency = math.ceil(centre_lag(self, audio)) + 1 if self.through_zero else 0
+        sweep = make_sweep(self, audio, longest_ms, invert=self.invert, latency=latency)
+        if not self.through_zero:
+            return Stage(add_copies, sweep=sweep)
+        return Stage(
+            _through_zero,
+            latency=latency,
+            sweep=sweep,
+            dry_rings=make_rings(audio.channels, audio.frames(longest_ms) + 2, audio.dtype),
+            dry_delays=audio.scratch(dtype=np.float64),
+        )
+
+    def tail_frames(self, audio: Format) -> float:
+        return sweep_tail(self, audio)
+
+
+@kernel
+def _through_zero(state: Fields, block: Samples) -> None:
+    sweep, dry_delays, centre = state.sweep, state.dry_delays, state.sweep.centre
+    begin_block(state, block.shape[1])
+    for n in range(block.shape[1]):
+        dry_delays[n] = centre[n] + 1
+    for channel, ring in enumerate(state.dry_rings):
+        samples = block[channel]
+        sum_voices(state, channel, samples)
+        write(ring, samples)
+        read(sweep.reader, ring, dry_delays, samples)
+        blend(sweep, samples)

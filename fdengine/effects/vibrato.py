@@ -1,0 +1,83 @@
+"""Vibrato: a delay that sways just far enough to bend the pitch by a given interval."""
+
+import math
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.effects.sweep import DELAY_GLIDE_S, ringing
+from fdengine.interpolators import new_reader
+from fdengine.kernels.oscillator import advance, make_oscillator
+from fdengine.kernels.polynomials import sine
+from fdengine.kernels.reader import read
+from fdengine.kernels.ring import make_rings, write
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields
+from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Stage
+
+NEPERS_PER_CENT = math.log(2) / 1200
+
+
+class Vibrato(Processor):
+    """Bend the pitch up and down.
+
+    The depth is an interval, so it stays the same at any rate. A slow, deep vibrato needs a long
+    delay, and is late by that much when played live.
+    """
+
+    rate_hz: Parameter = Parameter(
+        5.5, 0.1, 20, unit="Hz", help="How fast the pitch sways", glide_s=DELAY_GLIDE_S
+    )
+    depth_cents: Parameter = Parameter(
+        25, 0, 200, unit="cents", help="How far it sways, each way", glide_s=DELAY_GLIDE_S
+    )
+    interpolator: InterpolatorChoice = InterpolatorChoice("sinc40")
+
+    def build(self, audio: Format) -> Stage:
+        # The sweep starts centred on the latency, so a render keeps in time with its source.
+        swing = _swing(self.rate_hz, self.depth_cents, audio.sample_rate)
+        latency = math.ceil(self.interpolator.full_quality_delay + swing)
+        shortest = latency - swing
+        widest = _swing(Vibrato.rate_hz.low, Vibrato.depth_cents.high, audio.sample_rate)
+        start_s = (audio.first_frame - latency) / audio.sample_rate
+        return Stage(
+            _vibrato,
+            latency=latency,
+            shortest=shortest,
+            rings=make_rings(audio.channels, shortest + 2 * widest + 1, audio.dtype),
+            reader=new_reader(self.interpolator, audio.dtype),
+            oscillator=make_oscillator(audio.sample_rate, self.rate_hz * start_s),
+            delays=audio.scratch(dtype=np.float64),
+        )
+
+    def tail_frames(self, audio: Format) -> float:
+        swing = _swing(self.rate_hz, self.depth_cents, audio.sample_rate)
+        return 2 * swing + ringing(self.interpolator)
+
+
+def _swing(rate_hz: float, depth_cents: float, sample_rate: float) -> float:
+    """How many frames the delay sways each way.
+
+    The reading speed goes from 1 - a to 1 + a, which is twice the depth if a = tanh(depth).
+    Padé's fraction for tanh is good to 2e-10 here and, unlike the C library's, fills vectors.
+    """
+    depth = depth_cents * NEPERS_PER_CENT
+    square = depth * depth
+    return depth * (15 + square) * sample_rate / ((15 + 6 * square) * math.tau * rate_hz)
+
+
+_swing_in_kernel = kernel(_swing)
+
+
+@kernel
+def _vibrato(state: Fields, block: Samples) -> None:
+    frames, delays, turns = block.shape[1], state.delays, state.oscillator.turns
+    rate_hz, depth_cents = state.rate_hz, state.depth_cents
+    shortest, sample_rate = state.shortest, state.sample_rate
+    advance(state.oscillator, rate_hz, frames)
+    for n in range(frames):
+        swing = _swing_in_kernel(rate_hz[n], depth_cents[n], sample_rate)
+        delays[n] = shortest + swing * max(1 + sine(turns[n]), 0.0)
+    for channel, ring in enumerate(state.rings):
+        write(ring, block[channel])
+        read(state.reader, ring, delays, block[channel])
