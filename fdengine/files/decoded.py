@@ -4,13 +4,14 @@ import contextlib
 import io
 import os
 import re
+from dataclasses import replace
 from typing import Any, BinaryIO
 
 import numpy as np
 import soundfile
 
 from fdengine.checks import Samples
-from fdengine.files import mp3, wav_header
+from fdengine.files import id3, mp3, wav_header
 from fdengine.files.chunks import read_at
 from fdengine.files.formats import OGG_CHANNEL_ORDER, sample_format_of
 from fdengine.files.problems import Unusable
@@ -40,11 +41,12 @@ class _Forward(soundfile.SoundFile):
 class Decoded:
     """The `Source` of a file on disk. A compressed WAV brings its parsed header."""
 
-    def __init__(self, file: BinaryIO, header: wav_header.Header | None) -> None:
+    def __init__(self, file: BinaryIO, header: wav_header.Header | None, name: str) -> None:
         # Unbuffered, because libsndfile moves the position of the same open file.
         self._file = io.FileIO(file.fileno(), closefd=False)
         self._decoder = contextlib.ExitStack()
-        self._through_pipe = False
+        is_named_mp3 = not header and name.lower().endswith(".mp3")
+        self._through_pipe = is_named_mp3 and mp3.starts_with_junk(self._file)
         with self._decoder:
             self._start()
             sound = self._sound
@@ -58,7 +60,9 @@ class Decoded:
         )
         self.remark = header.remark if header else self._first_remark(log)
         self._order = OGG_CHANNEL_ORDER.get(self.channels) if self._kind == "OGG" else None
-        self._through_pipe = self._kind == "MP3" and not mp3.states_length(self._file)
+        if self._through_pipe and id3.tag_end(self._file):
+            self.metadata = replace(self.metadata, lost=("ID3 tags",))
+        self._through_pipe |= self._kind == "MP3" and mp3.lacks_length(self._file)
         self._start()
         is_known = self._sound.frames < _UNKNOWN_LENGTH
         self.frames: int | None = self._sound.frames if is_known else None
@@ -108,6 +112,7 @@ class Decoded:
                 cause = "it is not audio of a known type; convert it to WAV or FLAC first"
             else:
                 cause = f"it is damaged, or its codec is unknown ({_reason(error)})"
+            self.close()
             raise Unusable(cause) from None
 
     def _first_remark(self, log: str) -> str:
@@ -126,8 +131,9 @@ class Decoded:
             return ""
         if self._position < self.frames:
             return wav_header.cut_off(self._position, self.frames)
+        is_mp3_file = self._kind == "MP3" and not self._through_pipe
         unread = os.fstat(self._file.fileno()).st_size - self._file.tell()
-        return _JOINED if self._kind == "MP3" and unread > _MP3_TRAILER_BYTES else ""
+        return _JOINED if is_mp3_file and unread > _MP3_TRAILER_BYTES else ""
 
 
 def _reason(error: soundfile.LibsndfileError) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
-from fdengine.files import chunks, flac_blocks, mp3
+from fdengine.files import chunks, flac_blocks, id3
 from fdengine.files.atomic import AtomicFile
 from fdengine.files.formats import OGG_CHANNEL_ORDER
 from fdengine.files.metadata import USUAL_SPEAKERS, Chunk
@@ -20,11 +20,11 @@ from fdengine.files.survey import AIFF_TAGS, FLAC_CHUNKS
 from fdengine.files.wav_sink import Plan, lost_in_wav, wav_chunks
 
 _WRITE_FRAMES = 2**14  # the Vorbis encoder puts a whole write on the stack
-_LIBRARY_TAGS = (*mp3.ID3_FRAMES, "copyright", "license")
+_LIBRARY_TAGS = (*id3.FRAMES, "copyright", "license")
 _TAGS: dict[str, Collection[str]] = {
     "Ogg": _LIBRARY_TAGS,
     "CAF": _LIBRARY_TAGS,
-    "MP3": mp3.ID3_FRAMES,
+    "MP3": id3.FRAMES,
     "AIFF": AIFF_TAGS.values(),
 }
 _MAX_TEXT_BYTES = 8000  # beyond this libsndfile drops tags, or cannot open its own file
@@ -68,7 +68,7 @@ class EncodedSink:
         # libsndfile's own FLAC header is overwritten in the end, by one that needs more room.
         self._blocks = _flac_blocks(plan) if name == "FLAC" else b""
         self._offset = len(self._blocks) + flac_blocks.BLOCK_HEADER_BYTES if self._blocks else 0
-        prefix = mp3.id3_tag(_texts(plan)) if name == "MP3" else bytes(self._offset)
+        prefix = id3.pack(_texts(plan)) if name == "MP3" else bytes(self._offset)
         self._window = _Window(output, prefix)
         self._is_empty = True
         self._sound: soundfile.SoundFile | None = None

@@ -1,4 +1,8 @@
-"""What libsndfile gets wrong about MP3: its ID3v2 tags, and its length."""
+"""MP3 files that state no length, or begin with junk, as those saved from a broadcast do.
+
+libsndfile guesses a length from the size and the first bit rate, and stops there even if most
+of the sound is still to come. From a pipe it cannot guess, so we feed it whole frames through one.
+"""
 
 import contextlib
 import os
@@ -6,85 +10,93 @@ import threading
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from fdengine.files import id3
 from fdengine.files.chunks import read_at
-from fdengine.files.metadata import MAX_CHUNKS
 
-ID3_FRAMES = {
-    "title": b"TIT2",
-    "artist": b"TPE1",
-    "album": b"TALB",
-    "tracknumber": b"TRCK",
-    "genre": b"TCON",
-    "date": b"TDRC",
-    "comment": b"COMM",
+_HEADER_BYTES = 4
+_SYNC_AND_LAYER_3 = 0xE2  # of a header's second byte, without the version and the checksum flag
+_KILOBITS_MPEG1 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
+_KILOBITS_MPEG2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
+# By the two version bits: bit rates, samples in a frame, and sample rates.
+_VERSIONS = {
+    3: (_KILOBITS_MPEG1, 1152, (44100, 48000, 32000)),
+    2: (_KILOBITS_MPEG2, 576, (22050, 24000, 16000)),
+    0: (_KILOBITS_MPEG2, 576, (11025, 12000, 8000)),
 }
-# The frames that libsndfile turns into tags, and the encoder's name for itself.
-_UNDERSTOOD = {*ID3_FRAMES.values(), b"TYER", b"TSSE"}
-_HEADER_BYTES = 10  # of the tag, and of each of its frames
-_UTF8 = b"\3"
-_FIRST_FRAME_START_BYTES = 48  # a Xing or Info header begins within these
+_FRAMES_TO_TRUST = 3  # one header turns up in junk by chance, but not so many in a row
+_SEARCH_BYTES = 2**14
+_LENGTH_HEADER_BYTES = 48  # "Xing" or "Info" stands this near the start of the first frame
+_OTHER_CONTAINERS = (b"OggS", b"fLaC", b"FORM", b"RIFF")
 
 
-def _from_seven_bits(raw: bytes) -> int:
-    return sum(byte << 7 * place for place, byte in enumerate(reversed(raw)))
+def _frame_bytes(file: BinaryIO, position: int) -> int:
+    """The size of the Layer III frame that starts here, or 0 if none does."""
+    header = read_at(file, position, _HEADER_BYTES)
+    if len(header) < _HEADER_BYTES or header[0] != 0xFF or header[1] & 0xE6 != _SYNC_AND_LAYER_3:
+        return 0
+    version, bit_rate = header[1] >> 3 & 3, header[2] >> 4
+    sample_rate, padding = header[2] >> 2 & 3, header[2] >> 1 & 1
+    if version not in _VERSIONS or sample_rate == 3:
+        return 0
+    kilobits, samples, hertz = _VERSIONS[version]
+    size = samples * kilobits[bit_rate] * 1000 // 8 // hertz[sample_rate]
+    return size and size + padding
 
 
-def _to_seven_bits(size: int) -> bytes:
-    return bytes(size >> 7 * place & 0x7F for place in (3, 2, 1, 0))
+def _starts_frames(file: BinaryIO, position: int) -> bool:
+    for _ in range(_FRAMES_TO_TRUST):
+        if not (size := _frame_bytes(file, position)):
+            return False
+        position += size
+    return True
 
 
-def id3_end(file: BinaryIO) -> int:
-    header = read_at(file, 0, _HEADER_BYTES)
-    return _HEADER_BYTES + _from_seven_bits(header[6:]) if header[:3] == b"ID3" else 0
+def _search(file: BinaryIO, position: int) -> int | None:
+    """Where frames begin, in the next stretch of the file."""
+    for offset, byte in enumerate(read_at(file, position, _SEARCH_BYTES)):
+        if byte == 0xFF and _starts_frames(file, position + offset):
+            return position + offset
+    return None
 
 
-def id3_extras(file: BinaryIO) -> Iterator[str]:
-    """The names of what the tag holds besides the common fields."""
-    position, end, version = _HEADER_BYTES, id3_end(file), read_at(file, 3, 1)
-    if end and version < b"\3":
-        yield "ID3 tags other than the common ones"
-        return
-    for _ in range(MAX_CHUNKS):
-        header = read_at(file, position, _HEADER_BYTES)
-        name, size = header[:4], header[4:8]
-        if position >= end or not name.isalnum():
-            return
-        if name not in _UNDERSTOOD:
-            yield "pictures" if name == b"APIC" else f"the tag {name.decode()}"
-        position += _HEADER_BYTES
-        position += _from_seven_bits(size) if version == b"\4" else int.from_bytes(size)
+def starts_with_junk(file: BinaryIO) -> bool:
+    start = id3.tag_end(file)
+    if read_at(file, start, 4) in _OTHER_CONTAINERS:
+        return False
+    return _search(file, start) not in (None, start)
 
 
-def id3_tag(texts: dict[str, str]) -> bytes:
-    """An ID3v2.4 tag. libsndfile's own would label UTF-8 as Latin-1."""
-    frames = b""
-    for tag, text in texts.items():
-        unknown_language = b"XXX\0" if tag == "comment" else b""
-        body = _UTF8 + unknown_language + text.encode()
-        frames += ID3_FRAMES[tag] + _to_seven_bits(len(body)) + bytes(2) + body
-    return b"ID3\4\0\0" + _to_seven_bits(len(frames)) + frames if frames else b""
+def lacks_length(file: BinaryIO) -> bool:
+    start = id3.tag_end(file)
+    head = read_at(file, start, _LENGTH_HEADER_BYTES)
+    return _starts_frames(file, start) and b"Xing" not in head and b"Info" not in head
 
 
-def states_length(file: BinaryIO) -> bool:
-    start = read_at(file, id3_end(file), _FIRST_FRAME_START_BYTES)
-    return b"Xing" in start or b"Info" in start
+def _frames(file: BinaryIO) -> Iterator[bytes]:
+    position, length = id3.tag_end(file), file.seek(0, os.SEEK_END)
+    while position < length:
+        found = _search(file, position)
+        position = position + _SEARCH_BYTES if found is None else found
+        while found is not None and (size := _frame_bytes(file, position)):
+            if position + size <= length:
+                yield read_at(file, position, size)
+            position += size
 
 
 @contextlib.contextmanager
 def as_pipe(file: BinaryIO) -> Iterator[int]:
-    """A descriptor, for libsndfile to close, from which the audio comes with no known size.
-
-    Given a file that states no length, libsndfile guesses one from the size and the first
-    frame's bit rate, and stops there, even if most of the sound is still to come.
-    """
-    file.seek(id3_end(file))
+    """A descriptor from which the file's frames come. The caller closes it before leaving."""
     outlet, inlet = os.pipe()
+    failures = []
 
     def feed() -> None:
-        # The decoder may close its end first.
-        with contextlib.suppress(OSError), os.fdopen(inlet, "wb") as pipe:
-            while piece := file.read(2**16):
-                pipe.write(piece)
+        try:
+            with os.fdopen(inlet, "wb") as pipe:
+                pipe.writelines(_frames(file))
+        except BrokenPipeError:
+            pass  # the decoder has had all that it wants
+        except OSError as error:
+            failures.append(error)
 
     feeder = threading.Thread(target=feed, name="fdengine-mp3", daemon=True)
     feeder.start()
@@ -92,3 +104,5 @@ def as_pipe(file: BinaryIO) -> Iterator[int]:
         yield outlet
     finally:
         feeder.join()
+    if failures:  # to the decoder, a failing disk looked like the end
+        raise failures[0]

@@ -102,7 +102,8 @@ class Reader:
         self.position = frame
 
     def close(self) -> None:
-        self._resources.close()
+        with explained("read", self.name):
+            self._resources.close()
 
     def __enter__(self) -> Self:
         return self
@@ -172,7 +173,7 @@ def _open_source(path: str, seekable: bool, resources: contextlib.ExitStack) -> 
 
     from fdengine.files.decoded import Decoded  # most renders never load libsndfile
 
-    return resources.enter_context(contextlib.closing(Decoded(file, header)))
+    return resources.enter_context(contextlib.closing(Decoded(file, header, path)))
 
 
 def _copy_of_pipe(head: bytes, pipe: BinaryIO, resources: contextlib.ExitStack) -> BinaryIO:

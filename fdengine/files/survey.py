@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
-from fdengine.files import chunks, flac_blocks, mp3
+from fdengine.files import chunks, flac_blocks, id3
 from fdengine.files.chunks import read_at
 from fdengine.files.metadata import (
     MAX_CHUNKS,
@@ -43,7 +43,7 @@ def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Me
         case "AIFF":
             return _aiff(file, length)
         case "MP3":
-            return replace(known, lost=tuple(mp3.id3_extras(file)))
+            return replace(known, lost=tuple(id3.extras(file)))
         case "WAV" | "WAVEX":  # only an ID3 tag in front keeps one from our own parser
             return replace(known, lost=("ID3 tags and the WAV chunks behind them",))
         case "CAF":
@@ -54,7 +54,7 @@ def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Me
 
 
 def _flac(file: BinaryIO, channels: int) -> Metadata:
-    stream_start = mp3.id3_end(file)
+    stream_start = id3.tag_end(file)
     tags, kept, lost = {}, [], ["ID3 tags"] if stream_start else []
     for kind, start, size in flac_blocks.walk(file, stream_start):
         if kind == flac_blocks.COMMENTS:

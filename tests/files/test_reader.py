@@ -165,6 +165,20 @@ def test_an_mp3_that_states_no_length_is_read_to_its_end(tmp_path):
         assert np.array_equal(reader.read(99), samples[1000:1099])
 
 
+@pytest.mark.parametrize(
+    ("start", "end", "trailer"),
+    [(1000, None, b""), (1000, -50, b""), (0, None, bytes(3000))],
+    ids=["joined late", "and left early", "padded"],
+)
+def test_an_mp3_taken_from_a_broadcast_gives_its_whole_frames(tmp_path, start, end, trailer):
+    path = tmp_path / "in.mp3"
+    soundfile.write(path, tone(48000, [440, 550]), 48000)
+    path.write_bytes(path.read_bytes().replace(b"Xing", bytes(4))[start:end] + trailer)
+    samples, _ = read(path)
+    assert len(samples) > 40_000
+    assert np.std(samples[10_000:40_000]) == pytest.approx(0.5 / np.sqrt(2), rel=0.05)
+
+
 @pytest.mark.parametrize("extension", [".mp3", ".ogg"])
 def test_joined_files_are_not_shortened_in_silence(tmp_path, extension):
     parts = [tmp_path / f"{name}{extension}" for name in "ab"]
