@@ -1,0 +1,140 @@
+"""PitchShift: read the recent past faster or slower, and splice where it repeats itself."""
+
+import math
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.interpolators import new_reader
+from fdengine.kernels import splicing
+from fdengine.kernels.blocks import fill
+from fdengine.kernels.onsets import make_onsets, notice_onset
+from fdengine.kernels.ring import make_rings, write
+from fdengine.kernels.similarity import listen, make_search
+from fdengine.kernels.splicing import expect_attack, frames_to_splice, play, steer
+from fdengine.kernels.stretched import stretched_reach
+from fdengine.native.compiler import kernel
+from fdengine.native.routine import run
+from fdengine.native.state import Fields, State
+from fdengine.native.views import span
+from fdengine.processor import (
+    Format,
+    InterpolatorChoice,
+    Parameter,
+    ParameterList,
+    Processor,
+    Size,
+    Stage,
+)
+
+# In periods of the lowest note.
+SEARCH_WINDOW = 1.5
+ONSET_MEMORY = 4
+
+
+class PitchShift(Processor):
+    """Shift the pitch of single notes, with little lag. For chords, use transpose.
+
+    It splices the sound where it repeats itself, and a chord has no such place. Several values of
+    semitones sound a harmony, one voice each. The dry part is not delayed, and at 0 semitones
+    neither is the rest.
+    """
+
+    word = "pitch"
+
+    semitones: ParameterList = ParameterList(
+        0, -24, 24, unit="semitones", help="The shift; several values sound a harmony"
+    )
+    mix: Parameter = Parameter(1, 0, 1, help="From dry (0) to wet (1)")
+    lowest_hz: Size = Size(80, 20, 320, unit="Hz", help="The lowest note; lower means more lag")
+    interpolator: InterpolatorChoice = InterpolatorChoice(
+        "sinc32", help="How to read between samples, when shifting down"
+    )
+
+    def _plan(self, audio: Format) -> splicing.Plan:
+        period = audio.sample_rate / self.lowest_hz
+        return splicing.make_plan(audio.sample_rate, period, self.interpolator.full_quality_delay)
+
+    def build(self, audio: Format) -> Stage:
+        plan, period = self._plan(audio), audio.sample_rate / self.lowest_hz
+        reader, reach = (
+            new_reader(self.interpolator, audio.dtype),
+            stretched_reach(splicing.MAX_SPEED),
+        )
+        return Stage(
+            _pitch_shift,
+            plan=State(**plan._asdict()),
+            rings=make_rings(audio.channels, plan.max_delay, audio.dtype, reach=reach),
+            voices=[
+                splicing.make_voice(plan, float(shift), reader, audio.dtype)
+                for shift in np.atleast_1d(self.semitones)
+            ],
+            search=make_search(
+                audio.channels,
+                audio.sample_rate,
+                audio.dtype,
+                shortest=plan.shortest_jump,
+                longest=plan.longest_jump,
+                window=SEARCH_WINDOW * period,
+            ),
+            ticks_since_search=math.inf,
+            onsets=make_onsets(plan.tick, ONSET_MEMORY * period),
+            workspace=splicing.make_workspace(audio.channels, audio.dtype),
+            wet=audio.scratch(audio.channels),
+        )
+
+    def tail_frames(self, audio: Format) -> float:
+        plan = self._plan(audio)
+        speeds = [splicing.speed_of(shift) for shift in np.atleast_1d(self.semitones) if shift]
+        return max((plan.longest_lag(s) + stretched_reach(s) for s in speeds), default=0)
+
+
+@kernel
+def _tick(state: Fields) -> None:
+    """Do one step of the search, timed to end as a voice needs it, and begin any splices."""
+    plan, search, work = state.plan, state.search, state.search.work
+    listen(search, state.rings, plan.tick)
+    is_onset = notice_onset(state.onsets, state.rings)
+    for voice in state.voices:
+        if is_onset:
+            expect_attack(voice, plan)
+        if (
+            work.step == work.steps
+            and frames_to_splice(voice, plan) <= (work.steps - 1) * plan.tick
+        ):
+            work.step = 0
+    state.ticks_since_search += 1
+    if work.step < work.steps:
+        run(search.advance)
+        if work.step == work.steps:
+            state.ticks_since_search = 0
+    for voice in state.voices:
+        steer(voice, plan, work, state.ticks_since_search <= work.steps, state.onsets.age)
+
+
+@kernel
+def _shift(state: Fields, block: Samples, start: int, frames: int) -> None:
+    """Process a part of the block in which there is no tick."""
+    wet, mix, share = state.wet, span(state.mix, start, frames), 1 / len(state.voices)
+    for channel, ring in enumerate(state.rings):
+        write(ring, span(block[channel], start, frames))
+        fill(span(wet[channel], 0, frames), 0.0)
+    for k, voice in enumerate(state.voices):
+        semitones = span(state.semitones[k], start, frames)
+        play(voice, state.plan, state.rings, semitones, state.workspace, wet)
+    for channel in range(len(block)):
+        samples = span(block[channel], start, frames)
+        for n in range(frames):
+            samples[n] += mix[n] * (share * wet[channel, n] - samples[n])
+
+
+@kernel
+def _pitch_shift(state: Fields, block: Samples) -> None:
+    tick, done = state.plan.tick, 0
+    while done < block.shape[1]:
+        since_tick = (state.frame + done) % tick
+        if since_tick == 0:
+            _tick(state)
+        frames = min(tick - since_tick, block.shape[1] - done)
+        _shift(state, block, done, frames)
+        done += frames

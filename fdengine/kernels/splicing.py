@@ -1,0 +1,254 @@
+"""A voice of a splicing pitch shifter: a read head that runs fast or slow, and when it jumps.
+
+A fast head gains on the input, and must jump back before it gets there. A slow one falls behind,
+and must jump forward. At a splice the old head runs on and fades out, while the new one fades in.
+Splices begin on ticks, which are counted from the start of the stream. All lengths are in frames.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from fdengine.checks import Floats, Samples
+from fdengine.kernels import CHUNK
+from fdengine.kernels.similarity import thinning
+from fdengine.kernels.stretched import (
+    HALF_TAPS,
+    make_antialiased,
+    read_antialiased,
+)
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES
+from fdengine.native.views import aligned_zeros, span
+
+MAX_SPEED = 4.0
+SEMITONE = math.log(2) / 12
+TICK_S = 0.00067
+QUICK_FADE_S = 0.0015  # just before an attack, which masks it
+ATTACK_S = 0.004  # the part of a note that is to be heard exactly once
+
+# In periods of the lowest note. Every shorter period has a multiple from 1/2 to 1.
+SHORTEST_JUMP, LONGEST_JUMP = 0.5, 1.25
+LONGEST_FADE = 1.0
+FADE_DRIFT = 0.33  # a fade ends before the delay has changed by more than this
+HEADROOM = 0.25
+
+
+class Plan(NamedTuple):
+    """The lengths that the voices of one stream share. Kernels get them as a State."""
+
+    tick: int
+    shortest_jump: float
+    longest_jump: float
+    longest_fade: float
+    quick_fade: float
+    fade_drift: float
+    attack: float
+    headroom: float
+    shortest_delay: float  # at which the plain reader has its full quality
+    slow_limit: float  # the delay at which a slow head jumps
+
+    def fast_limit(self, speed: float) -> float:
+        return _fast_limit(self, speed)
+
+    def longest_lag(self, speed: float) -> float:
+        """How long after it came in a frame may still be read."""
+        if speed < 1:
+            return self.slow_limit + self.fade_drift + self.tick
+        return self.fast_limit(speed) + self.longest_jump + self.attack + self.longest_fade
+
+    @property
+    def max_delay(self) -> float:
+        """The fastest head goes back farthest, when it makes room for an attack."""
+        return MAX_SPEED * self.longest_lag(MAX_SPEED)
+
+
+def make_plan(sample_rate: float, period: float, full_quality_delay: float) -> Plan:
+    """The plan for notes whose period is at most `period`."""
+    unit = LANES * thinning(sample_rate)
+    tick = unit * max(1, round(TICK_S * sample_rate / unit))
+    drift = FADE_DRIFT * period
+    # Even the fastest head must finish one fade, and reach a tick, before its next jump.
+    shortest = max(SHORTEST_JUMP * period, drift + (MAX_SPEED - 1) * tick)
+    longest = max(LONGEST_JUMP * period, shortest + min(shortest, period))
+    return Plan(
+        tick=tick,
+        shortest_jump=shortest,
+        longest_jump=longest,
+        longest_fade=LONGEST_FADE * period,
+        quick_fade=QUICK_FADE_S * sample_rate,
+        fade_drift=drift,
+        attack=ATTACK_S * sample_rate,
+        headroom=HEADROOM * period,
+        shortest_delay=float(full_quality_delay),
+        slow_limit=full_quality_delay + longest + tick,  # a jump may overshoot, by less than a tick
+    )
+
+
+def _fast_limit(plan: Any, speed: float) -> float:
+    """The delay at which a fast head jumps: it still has its whole filter when the fade ends."""
+    filter_length = max(plan.shortest_delay, HALF_TAPS * speed + 1)
+    return filter_length + plan.headroom + plan.fade_drift + (speed - 1) * plan.tick
+
+
+fast_limit = kernel(_fast_limit)
+
+
+def speed_of(semitones: float) -> float:
+    return math.exp(semitones * SEMITONE)
+
+
+_speed_of = kernel(speed_of)
+
+
+def make_voice(plan: Plan, semitones: float, reader: State, dtype: DTypeLike) -> State:
+    """A voice at rest at this shift, for which it is also fastest."""
+    speed = speed_of(semitones)
+    delay = plan.slow_limit if speed < 1 else plan.fast_limit(speed) + plan.shortest_jump
+    return State(
+        antialiased=make_antialiased(reader, MAX_SPEED, dtype, steady_speed=speed),
+        semitones=float(semitones),
+        speed=speed,
+        delay=0.0 if speed == 1 else delay - plan.shortest_jump * (speed < 1),
+        old_delay=0.0,
+        faded=1.0,  # how far the fade has come, from 0 to 1
+        least_fade_step=0.0,
+        mismatch=0.0,  # 1 - the correlation of the two heads
+        meets_attack=False,
+    )
+
+
+def make_workspace(channels: int, dtype: DTypeLike) -> State:
+    """Working memory for `play`, which any number of voices may share."""
+    return State(
+        speeds=aligned_zeros(CHUNK, np.float64),
+        delays=aligned_zeros(CHUNK, np.float64),
+        old_delays=aligned_zeros(CHUNK, np.float64),
+        gains=aligned_zeros(CHUNK, dtype),
+        old_gains=aligned_zeros(CHUNK, dtype),
+        heard=aligned_zeros((channels, CHUNK), dtype),
+    )
+
+
+# On each tick.
+
+
+@kernel
+def frames_to_splice(voice: Fields, plan: Fields) -> float:
+    """How long the head can run on at its present speed."""
+    if voice.speed > 1:
+        return (voice.delay - fast_limit(plan, voice.speed)) / (voice.speed - 1)
+    return (plan.slow_limit - voice.delay) / (1 - voice.speed) if voice.speed < 1 else math.inf
+
+
+@kernel
+def _splice(voice: Fields, delay: float, longest_fade: float, mismatch: float) -> None:
+    voice.old_delay, voice.delay = voice.delay, delay
+    voice.faded, voice.least_fade_step, voice.mismatch = 0.0, 1 / longest_fade, mismatch
+
+
+@kernel
+def expect_attack(voice: Fields, plan: Fields) -> None:
+    """An attack has just come in, so be done with any fade before the head gets there."""
+    voice.meets_attack = True
+    voice.least_fade_step = max(voice.least_fade_step, 1 / plan.quick_fade)
+
+
+@kernel
+def _make_room_for_attack(voice: Fields, plan: Fields, age: float) -> None:
+    """Jump now, if the next splice would skip or repeat the attack that came `age` frames ago."""
+    speed, ahead = voice.speed, voice.delay - age
+    if speed > 1:
+        # Run until even the longest jump back lands after the attack.
+        limit = fast_limit(plan, speed)
+        needed = limit + plan.longest_jump + plan.attack - age
+        delay = limit + (speed - 1) * needed
+    else:
+        needed = (ahead + plan.attack) / speed
+        delay = min(max(plan.shortest_delay, age + speed * plan.quick_fade), voice.delay)
+    if ahead > 0 and frames_to_splice(voice, plan) < needed:
+        _splice(voice, delay, plan.quick_fade, 0.0)
+
+
+@kernel
+def steer(voice: Fields, plan: Fields, found: Fields, is_fresh: bool, attack_age: float) -> None:
+    """Begin a splice if one is due. `found` has the search's last jump and its mismatch."""
+    if voice.faded < 1:
+        return
+    if voice.speed == 1:
+        if voice.delay > 0:  # with no shift there need be no lag
+            _splice(voice, 0.0, plan.longest_fade, 0.0)
+    elif voice.meets_attack:
+        _make_room_for_attack(voice, plan, attack_age)
+    elif is_fresh and frames_to_splice(voice, plan) <= 0:
+        jump = found.jump if voice.speed > 1 else -found.jump
+        _splice(voice, voice.delay + jump, plan.longest_fade, found.mismatch)
+    voice.meets_attack = False
+
+
+# Between ticks.
+
+
+@kernel
+def _follow(voice: Fields, semitones: Floats, speeds: Floats) -> None:
+    shift, speed = voice.semitones, voice.speed
+    for n in range(len(speeds)):
+        if semitones[n] != shift:
+            shift, speed = semitones[n], _speed_of(semitones[n])
+        speeds[n] = speed
+    voice.semitones, voice.speed = shift, speed
+
+
+@kernel
+def _run_head(delay: float, speeds: Floats, delays: Floats) -> float:
+    """A head that catches up with the input, after a sudden rise in speed, stays with it."""
+    for n in range(len(speeds)):
+        delays[n] = delay
+        delay += 1 - speeds[n]
+        if delay < 0:
+            delay = 0.0
+    return delay
+
+
+@kernel
+def _fade(voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains: Samples) -> int:
+    """Fill in both heads' gains, and return for how many frames the fade lasts."""
+    faded, least_step, per_drift = voice.faded, voice.least_fade_step, 1 / plan.fade_drift
+    frames = 0
+    while frames < len(speeds) and faded < 1:
+        gains[frames] = faded
+        faded += max(abs(1 - speeds[frames]) * per_drift, least_step)
+        frames += 1
+    voice.faded, mismatch = faded, voice.mismatch
+    for n in range(frames):
+        new = gains[n] * gains[n] * (3 - 2 * gains[n])
+        # Heads that are alike add in amplitude, and unlike ones in power. Either way, keep the level.
+        level = 1 / math.sqrt(1 - 2 * mismatch * new * (1 - new))
+        gains[n], old_gains[n] = level * new, level * (1 - new)
+    return frames
+
+
+@kernel
+def play(
+    voice: Fields, plan: Fields, rings: Any, semitones: Floats, space: Fields, wet: Samples
+) -> None:
+    """Add to `wet` the voice for the len(semitones) frames that were written last."""
+    frames, heard, gains, old_gains = len(semitones), space.heard, space.gains, space.old_gains
+    start, speeds = rings[0].written - frames, span(space.speeds, 0, frames)
+    _follow(voice, semitones, speeds)
+    fading = _fade(voice, plan, speeds, gains, old_gains)
+    voice.delay = _run_head(voice.delay, speeds, space.delays)
+    read_antialiased(voice.antialiased, rings, start, span(space.delays, 0, frames), speeds, heard)
+    for channel in range(len(rings)):
+        for n in range(frames):
+            wet[channel, n] += heard[channel, n] * gains[n] if n < fading else heard[channel, n]
+    if fading:
+        delays = span(space.old_delays, 0, fading)
+        voice.old_delay = _run_head(voice.old_delay, span(speeds, 0, fading), delays)
+        read_antialiased(voice.antialiased, rings, start, delays, speeds, heard)
+        for channel in range(len(rings)):
+            for n in range(fading):
+                wet[channel, n] += heard[channel, n] * old_gains[n]
