@@ -1,0 +1,1 @@
+"""Measuring, repairing and simulating the timing of signals. Arrays only."""

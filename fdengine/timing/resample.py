@@ -1,0 +1,182 @@
+"""Changing the sample rate by any real ratio, with no added delay."""
+
+import math
+import threading
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from fdengine import checks
+from fdengine.checks import Samples
+from fdengine.interpolators import new_reader
+from fdengine.kernels import CHUNK, resampling
+from fdengine.kernels.stretched import make_antialiased
+from fdengine.native.routine import Routine
+from fdengine.timing.filters import unstretched_sinc
+
+MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
+MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
+MAX_PHASES = 1 << 52  # a position is exact to one part in this many of a frame
+
+
+def resample(x: ArrayLike, from_rate: float, to_rate: float) -> Samples:
+    """Return `x` at another sample rate, with no added delay.
+
+    `x` is (frames,) or (frames, channels), and is taken as zero outside. The rates are any real
+    numbers within a factor of 1024. Frame n of the result lies at n * from_rate / to_rate in `x`,
+    and there are ceil(frames * to_rate / from_rate). Tones up to 0.89 of the lower Nyquist
+    frequency are within -95 dB, and all that would alias into that band is as far down.
+
+    >>> y = resample(x, 48000, 48002.4)
+    """
+    signal = checks.audio("x", x)
+    columns = checks.columns(signal)
+    resampler = Resampler(from_rate, to_rate, channels=columns.shape[1], dtype=signal.dtype)
+    out = resampler._finish(columns)
+    return out if signal.ndim == 2 else out[:, 0]
+
+
+class Resampler:
+    """`resample` for a stream, with a `ratio` that may change as it runs.
+
+    However the stream is cut into blocks, what `process` and then `flush` return is the same as
+    `resample` gives, bit for bit. Equal rates return the input.
+
+    >>> resampler = Resampler(44100, 48000, channels=2)
+    >>> y = np.concatenate([*map(resampler.process, blocks), resampler.flush()])
+    """
+
+    def __init__(
+        self, from_rate: float, to_rate: float, *, channels: int = 1, dtype: DTypeLike = "float32"
+    ) -> None:
+        self._speed = _speed_between(from_rate, to_rate)  # input frames to one of output
+        self._channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
+        self._dtype = checks.sample_type(dtype)
+        self._max_speed = min(MAX_FALL * max(float(self._speed), 1.0), MAX_RATIO)
+        self._rings = resampling.make_resampling_rings(self._channels, self._max_speed, self._dtype)
+        self._clock = resampling.make_clock()
+        self._lock = threading.Lock()  # the kernel runs without the GIL, and trusts the clock
+        self._flat = self._channels == 1
+        self._start()
+
+    @property
+    def ratio(self) -> float:
+        """to_rate / from_rate. A new value holds from the next frame of output, without a jump.
+
+        It may rise to 1024, and fall to 1/16, or to 1/16 of its first value if that is below 1.
+        """
+        return float(1 / self._speed)
+
+    @ratio.setter
+    def ratio(self, ratio: float) -> None:
+        ratio = checks.number("ratio", ratio, 1 / self._max_speed, MAX_RATIO)
+        if ratio == self.ratio:
+            return
+        with self._lock:
+            self._retune((1 / _as_written(ratio)).limit_denominator(MAX_PHASES))
+
+    def process(self, block: Samples) -> Samples:
+        """Take a block, (frames,) or (frames, channels), and return the frames that are ready.
+
+        A frame is ready once the input has gone some 40 frames past it, at the lower rate.
+        """
+        block = np.require(checks.block("block", block, self._channels, self._dtype), None, "A")
+        with self._lock:
+            self._flat = block.ndim == 1
+            out = self._new_frames(self._ready_with(len(block)))
+            self._converter.convert(checks.columns(block), out)
+        return out[:, 0] if block.ndim == 1 else out
+
+    def flush(self) -> Samples:
+        """End the stream and return its last frames. The next block starts a new stream."""
+        with self._lock:
+            out = self._finish(self._new_frames(0))
+            for ring in self._rings:
+                ring.samples[:], ring.written = 0, 0
+            self._start()
+        return out[:, 0] if self._flat else out
+
+    def _finish(self, block: Samples) -> Samples:
+        """All that remains if this block is the last, in one array."""
+        out = self._new_frames(self._frames_before(self._rings[0].written + len(block)))
+        ready = self._ready_with(len(block))
+        self._converter.convert(block, out[:ready])
+        silence = np.zeros((self._clock.lookahead, self._channels), self._dtype)
+        self._converter.convert(silence, out[ready:])
+        return out
+
+    def _new_frames(self, frames: int) -> Samples:
+        return np.empty((frames, self._channels), self._dtype)
+
+    def _ready_with(self, frames: int) -> int:
+        return self._frames_before(self._rings[0].written + frames - self._clock.lookahead)
+
+    def _frames_before(self, end: int) -> int:
+        """How many frames of output are still to come from before this frame of input."""
+        clock = self._clock
+        phases = clock.phases
+        ahead = (end - clock.whole) * phases - clock.phase
+        return int(max(0, -(-ahead // (clock.step_whole * phases + clock.step_phase))))
+
+    def _start(self) -> None:
+        self._clock.whole = self._clock.phase = 0
+        self._any_ratio: Routine | None = None
+        if resampling.has_few_phases(self._speed):
+            self._use(resampling.make_polyphase(self._speed, self._dtype))
+        else:
+            self._use_any_ratio()
+        self._set_speed(self._speed, self._speed.denominator)
+
+    def _use(self, reader: Routine) -> None:
+        self._converter = resampling.RateConverter(self._rings, self._clock, reader, self._dtype)
+
+    def _use_any_ratio(self) -> None:
+        plain = new_reader(unstretched_sinc(), self._dtype, causal=False)
+        steady = float(self._speed)
+        antialiased = make_antialiased(plain, self._max_speed, self._dtype, steady_speed=steady)
+        self._any_ratio = resampling.make_any_ratio(antialiased, self._dtype)
+        self._use(self._any_ratio)
+
+    def _retune(self, speed: Fraction) -> None:
+        """Go on at this speed, with phases fine enough for any position."""
+        if self._any_ratio is None:
+            self._use_any_ratio()
+        self._set_speed(speed, MAX_PHASES // speed.denominator * speed.denominator)
+
+    def _set_speed(self, speed: Fraction, phases: int) -> None:
+        """`phases` is a multiple of the speed's denominator."""
+        clock, self._speed = self._clock, speed
+        clock.phase, clock.phases = clock.phase * phases // clock.phases, phases
+        clock.step_whole, clock.step_phase = divmod(int(speed * phases), phases)
+        clock.chunk = max(1, min(CHUNK, math.floor(resampling.MAX_STRIDE / speed)))
+        is_copy = speed == 1 and clock.phase == 0
+        clock.lookahead = 0 if is_copy else resampling.lookahead(speed)
+        if self._any_ratio is not None:
+            self._any_ratio.state.speed = float(speed)
+
+
+def starting_at(position: float, speed: float, channels: int, dtype: DTypeLike) -> Resampler:
+    """A resampler whose frame n lies at `position + n * speed` of its input, for position >= 0."""
+    resampler = Resampler(speed, 1, channels=channels, dtype=dtype)
+    resampler._retune(resampler._speed)
+    clock = resampler._clock
+    clock.whole, clock.phase = divmod(round(Fraction(position) * clock.phases), clock.phases)
+    resampler._retune(resampler._speed)  # off a whole frame, it is no longer a copy
+    return resampler
+
+
+def _as_written(number: float) -> Fraction:
+    """48002.4 as 480024/10, and not as the nearest binary fraction."""
+    return Fraction(repr(number))
+
+
+def _speed_between(from_rate: float, to_rate: float) -> Fraction:
+    rates = checks.number("from_rate", from_rate), checks.number("to_rate", to_rate)
+    given = f"from_rate={rates[0]:.12g} and to_rate={rates[1]:.12g}"
+    if min(rates) <= 0:
+        raise ValueError(f"{given} must both be above 0")
+    speed = _as_written(rates[0]) / _as_written(rates[1])
+    if max(speed, 1 / speed) > MAX_RATIO:
+        raise ValueError(f"{given} differ by more than {MAX_RATIO} times; resample in two steps")
+    return speed.limit_denominator(MAX_PHASES)

@@ -1,0 +1,171 @@
+import math
+import subprocess
+import sys
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import fdengine as fd
+
+LIMIT = 10 ** (-95 / 20)
+RATES = [
+    (44100, 48000),
+    (48000, 44100),
+    (48000, 16000),
+    (8000, 48000),
+    (48000, 48002.4),
+    (48002.4, 48000),
+    (48000, 47531.7),  # the fastest read that is not filtered
+    (48000, 47500.3),
+    (48000, 12345.678),
+    (8000, 25132.74),
+    (48000, 1000.01),
+]
+
+
+def resampled_tones(bands, from_rate, to_rate):
+    """Tones at these fractions of the lower Nyquist frequency, without the edges, and the truth."""
+    lower = min(from_rate, to_rate)
+    hertz, edge = bands * lower / 2, math.ceil(40 * to_rate / lower)
+    times = np.arange(round(700 * from_rate / lower))[:, None] / from_rate
+    y = fd.resample(np.sin(math.tau * hertz * times + 1).astype("float32"), from_rate, to_rate)
+    truth = np.sin(math.tau * hertz * np.arange(len(y))[:, None] / to_rate + 1)
+    return y[edge:-edge], truth[edge:-edge]
+
+
+@pytest.mark.parametrize("rates", RATES)
+def test_tones_keep_their_level_and_time(rates):
+    y, truth = resampled_tones(np.linspace(0, 0.89, 120), *rates)
+    assert np.abs(y - truth).max() < LIMIT
+
+
+@pytest.mark.parametrize("rates", RATES)
+def test_nothing_aliases_into_the_band(rates):
+    top = rates[0] / min(rates)
+    bands = np.r_[np.linspace(0.9, min(top, 1.2), 100), np.linspace(0.9, top, 100)]
+    y, _ = resampled_tones(bands, *rates)
+    window = np.kaiser(len(y), 14)[:, None]
+    spectrum = np.abs(np.fft.rfft(y * window, 4 * len(y), axis=0)) * 2 / window.sum()
+    band = np.fft.rfftfreq(4 * len(y), 1 / rates[1]) / (min(rates) / 2)
+    own_lobe = np.abs(band[:, None] - bands) < 0.016
+    assert np.where(own_lobe, 0, spectrum)[band <= 0.884].max() < LIMIT
+
+
+@pytest.mark.parametrize("to_rate", [1, 1.0001, 1024**2])
+def test_the_extreme_ratios_are_as_accurate(to_rate):
+    y, truth = resampled_tones(np.array([0, 0.3, 0.89]), 1024, to_rate)
+    assert np.abs(y - truth).max() < LIMIT
+
+
+@pytest.mark.parametrize("frames", [0, 1, 2, 147, 1000, 20000])
+@pytest.mark.parametrize("rates", [("48000", "44100"), ("48000", "48002.4"), ("3", "0.7")])
+def test_the_length_is_rounded_up(frames, rates):
+    y = fd.resample(np.ones(frames, "float32"), *map(float, rates))
+    assert y.shape == (math.ceil(frames * Fraction(rates[1]) / Fraction(rates[0])),)
+
+
+def test_types_and_shapes_come_back():
+    assert fd.resample([1, 2, 3], 1, 2).dtype == np.float64
+    x = np.random.default_rng(0).normal(size=(3, 500)).astype("float32").T[::-1]
+    x.flags.writeable = False
+    y = fd.resample(x, 3, 2)
+    assert y.dtype == np.float32
+    assert np.array_equal(y[:, 1], fd.resample(x[:, 1].copy(), 3, 2))
+
+
+def test_equal_rates_return_the_input_at_once():
+    x = np.array([1.5, -0.0, np.nan, np.inf, 1e-42], "float32")
+    resampler = fd.Resampler(44100, 44100)
+    assert resampler.process(x).tobytes() == x.tobytes()
+    assert resampler.flush().shape == (0,)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("rates", [*RATES, (1, 1), (300, 1), (1, 300)])
+def test_blocks_do_not_matter(rates):
+    random = np.random.default_rng(1)
+    x = random.normal(size=(round(30000 * min(1, rates[0] / rates[1])), 2)).astype("float32")
+    resampler = fd.Resampler(*rates, channels=2)
+    for _ in range(2):  # a flush starts a new stream
+        cuts = np.sort(np.r_[0, 0, 1, 2, random.integers(0, len(x) // 2, 60)])
+        y = np.concatenate([*map(resampler.process, np.split(x, cuts)), resampler.flush()])
+        assert np.array_equal(y, fd.resample(x, *rates))
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize(
+    ("first", "ratios"),
+    [
+        (1, [1, 1.0001, 0.9999, 1, 0.995, 1.2]),
+        (1.5, [1.5, 0.5, 3, 1 / 16, 1, 0.07, 0.9]),
+        (1 / 200, [1 / 200, 1 / 211.3, 1 / 150]),
+    ],
+)
+def test_the_ratio_changes_without_a_jump(first, ratios):
+    omega, frames = 0.89 * math.pi * min(ratios), round(100 / min(ratios))
+    x = np.sin(omega * np.arange(3 * len(ratios) * frames)).astype("float32")
+    resampler, parts, steps = fd.Resampler(1, first), [], [0]
+    for block, ratio in zip(np.split(x, 3 * len(ratios)), 3 * ratios, strict=True):
+        resampler.ratio = ratio
+        parts.append(resampler.process(block))
+        steps += [1 / ratio] * len(parts[-1])
+    assert resampler.ratio == ratios[-1]
+    steps += [1 / ratio] * len(resampler.flush())
+    positions, y = np.cumsum(steps), np.concatenate(parts)
+    assert positions[-2] < len(x) <= positions[-1] + 1e-6
+    error = y - np.sin(omega * positions[: len(y)])
+    assert np.abs(error[positions[: len(y)] > frames / 2]).max() < LIMIT
+
+
+@pytest.mark.parametrize("to_rate", ["44100", "48002.4", "31415.92653"])
+def test_the_position_is_exact_after_a_day(to_rate):
+    speed, resampler = 48000 / Fraction(to_rate), fd.Resampler(48000, float(to_rate))
+    done = 86400 * 48000
+    clock = resampler._clock
+    step = clock.step_whole * clock.phases + clock.step_phase
+    clock.whole, clock.phase = divmod(done * step, clock.phases)
+    first = resampler._rings[0].written = clock.whole
+    y = resampler.process(np.sin(1.8 * np.arange(3000)).astype("float32"))
+    positions = float(done * speed - first) + np.arange(len(y)) * float(speed)
+    assert np.abs(y - np.sin(1.8 * positions))[100:].max() < LIMIT
+    last = clock.whole + Fraction(clock.phase, clock.phases)
+    assert last == (done + len(y)) * speed
+
+
+@pytest.mark.parametrize(
+    ("rates", "error", "words"),
+    [
+        ((0, 48000), ValueError, "above 0"),
+        ((48000, -1), ValueError, "above 0"),
+        ((48000, math.nan), ValueError, "to_rate"),
+        ((48000, 10), ValueError, "two steps"),
+        (("48000", 10), TypeError, "from_rate"),
+    ],
+)
+def test_bad_rates_are_refused(rates, error, words):
+    with pytest.raises(error, match=words):
+        fd.resample(np.zeros(10), *rates)
+
+
+def test_a_refused_block_or_ratio_changes_nothing():
+    x = np.random.default_rng(2).normal(size=1000).astype("float32")
+    resampler = fd.Resampler(3, 2)
+    first = resampler.process(x[:400])
+    with pytest.raises(TypeError, match="float64"):
+        resampler.process(np.zeros(5))
+    with pytest.raises(ValueError, match="channels"):
+        resampler.process(np.zeros((5, 2), "float32"))
+    for ratio in 0, 0.01, math.inf:
+        with pytest.raises(ValueError, match="ratio"):
+            resampler.ratio = ratio
+    y = np.r_[first, resampler.process(x[400:]), resampler.flush()]
+    assert np.array_equal(y, fd.resample(x, 3, 2))
+
+
+def test_resampling_does_not_import_scipy_signal():
+    code = (
+        "import sys, numpy as np, fdengine as fd; fd.resample(np.ones(9, 'f'), 48000, 48002.4);"
+        "assert not {'scipy.signal', 'scipy.fft', 'scipy.special'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
