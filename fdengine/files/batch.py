@@ -9,7 +9,7 @@ from pathlib import Path
 
 from fdengine import checks
 from fdengine.errors import Error
-from fdengine.files import tree, workers
+from fdengine.files import formats, tree, workers
 from fdengine.files.atomic import remove_partials
 from fdengine.files.output import Output, Progress, check_switches
 from fdengine.files.problems import PathLike, explained, file_name
@@ -91,7 +91,7 @@ def run_batch(
         "jobs", workers.cores() if jobs is None else jobs, 1, workers.MAX_WORKERS
     )
     root, out_root = Path(file_name("folder", folder)), Path(file_name("out_folder", out_folder))
-    planned = tree.plan(root, out_root, None if ext is None else tree.extension(ext))
+    planned = tree.plan(root, out_root, None if ext is None else _extension(ext, job.output))
     with explained("write", str(out_root)):
         out_root.mkdir(parents=True, exist_ok=True)
     if skip_done:
@@ -113,6 +113,21 @@ def run_batch(
             if progress:
                 progress(len(finished), len(waiting))
     return [finished.get(each.source, each) for each in planned]
+
+
+def _extension(ext: object, output: Output) -> str:
+    """Check an extension, with or without its dot, so that a mistake fails only once."""
+    if not isinstance(ext, str):
+        raise TypeError(f"ext must be an extension such as 'flac', not {ext!r}")
+    dotted = "." + ext.removeprefix(".")
+    container = formats.EXTENSIONS.get(dotted.lower())
+    if container is None:
+        known = " ".join(formats.EXTENSIONS)
+        raise ValueError(f"no container has the extension {ext!r}; use one of {known}")
+    if output.sample_format is not None:
+        with explained("write", f"{dotted} files"):
+            formats.check_held(container, formats.sample_format_named(output.sample_format))
+    return dotted
 
 
 def _is_done(planned: Outcome) -> bool:

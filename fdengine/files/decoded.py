@@ -41,6 +41,8 @@ class _Forward(soundfile.SoundFile):
 class Decoded:
     """The `Source` of a file on disk. A compressed WAV brings its parsed header."""
 
+    _sound: _Forward
+
     def __init__(self, file: BinaryIO, header: wav_header.Header | None, name: str) -> None:
         # Unbuffered, because libsndfile moves the position of the same open file.
         self._file = io.FileIO(file.fileno(), closefd=False)
@@ -53,17 +55,17 @@ class Decoded:
             _refuse_unreliable(sound)
             self._kind, tags, log = sound.format, sound.copy_metadata(), sound.extra_info
             self.sample_format = sample_format_of(sound.subtype)
-        self.sample_rate: int = sound.samplerate
-        self.channels: int = sound.channels
         self.metadata = (
-            header.metadata if header else survey(self._file, self._kind, self.channels, tags)
+            header.metadata if header else survey(self._file, self._kind, sound.channels, tags)
         )
         self.remark = header.remark if header else self._first_remark(log)
-        self._order = OGG_CHANNEL_ORDER.get(self.channels) if self._kind == "OGG" else None
         if self._through_pipe and id3.tag_end(self._file):
             self.metadata = replace(self.metadata, lost=("ID3 tags",))
         self._through_pipe |= self._kind == "MP3" and mp3.lacks_length(self._file)
         self._start()
+        self.sample_rate: int = self._sound.samplerate
+        self.channels: int = self._sound.channels
+        self._order = OGG_CHANNEL_ORDER.get(self.channels) if self._kind == "OGG" else None
         is_known = self._sound.frames < _UNKNOWN_LENGTH
         self.frames: int | None = self._sound.frames if is_known else None
 
@@ -100,13 +102,13 @@ class Decoded:
     def _start(self) -> None:
         """Open a decoder at frame 0, on a descriptor of its own: a failure closes that."""
         self.close()
-        self._file.seek(0)
+        self._position = self._file.seek(0)
         if self._through_pipe:
-            descriptor = self._decoder.enter_context(mp3.as_pipe(self._file))
+            self._descriptor = self._decoder.enter_context(mp3.as_pipe(self._file))
         else:
-            descriptor = os.dup(self._file.fileno())
+            self._descriptor = os.dup(self._file.fileno())
         try:
-            self._sound, self._position = self._decoder.enter_context(_Forward(descriptor)), 0
+            self._sound = self._decoder.enter_context(_Forward(self._descriptor))
         except soundfile.LibsndfileError as error:
             if error.code == _UNRECOGNISED_FORMAT:
                 cause = "it is not audio of a known type; convert it to WAV or FLAC first"
@@ -127,8 +129,8 @@ class Decoded:
         return ""
 
     def _last_remark(self) -> str:
-        if self.frames is None:
-            return ""
+        if self.frames is None:  # the MP3 decoder stops where the rate or the channels change
+            return _JOINED if self._through_pipe and os.read(self._descriptor, 1) else ""
         if self._position < self.frames:
             return wav_header.cut_off(self._position, self.frames)
         is_mp3_file = self._kind == "MP3" and not self._through_pipe

@@ -148,13 +148,17 @@ def nearest_format(container: Container, wanted: SampleFormat, channels: int) ->
     return SAMPLE_FORMATS[(held or container.sample_formats)[0]]
 
 
-def check_fit(container: Container, stored: SampleFormat, sample_rate: int, channels: int) -> None:
-    """Refuse what the file could not hold, before an encoder crashes on it."""
+def check_held(container: Container, stored: SampleFormat) -> None:
     if stored.name not in container.sample_formats:
         raise Unusable(
             f"{container.name} cannot hold {stored.name}; "
             f"choose from {', '.join(container.sample_formats)}"
         )
+
+
+def check_fit(container: Container, stored: SampleFormat, sample_rate: int, channels: int) -> None:
+    """Refuse what the file could not hold, before an encoder crashes on it."""
+    check_held(container, stored)
     for limited in container, stored:
         if channels > limited.max_channels:
             raise Unusable(

@@ -26,16 +26,6 @@ class Outcome:
     skipped: bool = False  # it was done already
 
 
-def extension(ext: object) -> str:
-    """Check the extension that a batch is to write, given with or without its dot."""
-    if not isinstance(ext, str):
-        raise TypeError(f"ext must be an extension such as 'flac', not {ext!r}")
-    dotted = "." + ext.removeprefix(".")
-    if dotted.lower() not in EXTENSIONS:
-        raise ValueError(f"no container has the extension {ext!r}; use {' '.join(EXTENSIONS)}")
-    return dotted
-
-
 def plan(folder: Path, out_folder: Path, ext: str | None) -> list[Outcome]:
     """Every file to render, in order of name. Those that cannot be have their error already."""
     with explained("read", str(folder)):

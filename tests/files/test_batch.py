@@ -98,6 +98,7 @@ def test_a_second_run_does_only_what_is_missing_or_stale(card, tmp_path):
         ("empty", {}, fd.FileError, "no audio files"),
         ("card", {"ext": "m4a"}, ValueError, "no container"),
         ("card", {"sample_format": "x"}, ValueError, "no sample format"),
+        ("card", {"ext": "flac", "sample_format": "float32"}, fd.FileError, "cannot hold"),
         ("card", {"executor": 4}, TypeError, "get_executor"),
     ],
 )

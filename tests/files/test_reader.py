@@ -179,6 +179,14 @@ def test_an_mp3_taken_from_a_broadcast_gives_its_whole_frames(tmp_path, start, e
     assert np.std(samples[10_000:40_000]) == pytest.approx(0.5 / np.sqrt(2), rel=0.05)
 
 
+def test_an_mp3_whose_first_frame_lies_about_its_channels_is_not_shortened_in_silence(tmp_path):
+    path = tmp_path / "in.mp3"
+    soundfile.write(path, noise(9000), 48000)
+    raw = path.read_bytes().replace(b"Xing", bytes(4))
+    path.write_bytes(raw[:3] + b"\xff" + raw[4:])  # says mono
+    assert "only the first is used" in read(path)[1][0]
+
+
 @pytest.mark.parametrize("extension", [".mp3", ".ogg"])
 def test_joined_files_are_not_shortened_in_silence(tmp_path, extension):
     parts = [tmp_path / f"{name}{extension}" for name in "ab"]
