@@ -1,0 +1,80 @@
+"""The sound devices there are, and which one a name or a number means."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from fdengine import checks
+from fdengine.errors import DeviceError
+from fdengine.live import driver
+
+Side = Literal["input", "output"]
+LISTING = "'fdengine devices' lists them"
+NO_DEVICE_REMEDY = "connect one, or start a sound server such as JACK or PipeWire"
+
+
+@dataclass(frozen=True)
+class Device:
+    number: int
+    name: str
+    system: str  # PortAudio's "host API", such as ALSA
+    inputs: int
+    outputs: int
+    sample_rate: float
+    default_for: tuple[Side, ...] = ()
+
+    def sockets(self, side: Side) -> int:
+        return self.inputs if side == "input" else self.outputs
+
+
+def list_devices() -> list[Device]:
+    sounddevice = driver.sounddevice()
+    return driver.call(lambda: _query(sounddevice))
+
+
+def _query(sounddevice: Any) -> list[Device]:
+    sides: tuple[Side, Side] = "input", "output"
+    return [
+        Device(
+            number,
+            found["name"],
+            sounddevice.query_hostapis(found["hostapi"])["name"],
+            found["max_input_channels"],
+            found["max_output_channels"],
+            found["default_samplerate"],
+            tuple(side for side in sides if sounddevice.default.device[side] == number),
+        )
+        for number, found in enumerate(sounddevice.query_devices())
+    ]
+
+
+def find_device(wanted: int | str | None, side: Side, devices: list[Device]) -> Device:
+    """The device with a number, a name or part of one; or else the default."""
+    usable = [device for device in devices if device.sockets(side)]
+    if not usable:
+        instead = ", or play a file with --input" if side == "input" else ""
+        raise DeviceError(f"there is no {side} device; {NO_DEVICE_REMEDY}{instead}")
+    if wanted is None:
+        return next((device for device in usable if side in device.default_for), usable[0])
+    matches = _matching(wanted, usable)
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        choices = ", ".join(f"{found.number} ({found.name}, {found.system})" for found in matches)
+        raise DeviceError(f"{wanted!r} fits several {side} devices; give a number: {choices}")
+    if others := _matching(wanted, devices):
+        raise DeviceError(
+            f"{others[0].name} has no {side}s; choose another with --{side}-device: {LISTING}"
+        )
+    hint = checks.suggestion(str(wanted), (device.name for device in usable))
+    raise DeviceError(f"there is no {side} device {wanted!r}; {hint} ({LISTING})")
+
+
+def _matching(wanted: int | str, devices: list[Device]) -> list[Device]:
+    if isinstance(wanted, int) or wanted.isdecimal():
+        return [device for device in devices if device.number == int(wanted)]
+    text = wanted.casefold()
+    return [device for device in devices if device.name.casefold() == text] or [
+        device
+        for device in devices
+        if all(word in f"{device.name}, {device.system}".casefold() for word in text.split())
+    ]

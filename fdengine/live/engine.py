@@ -1,0 +1,205 @@
+"""The compiled callback, and all that it touches. It never takes the GIL, allocates or waits."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from fdengine.checks import Samples
+from fdengine.kernels import CHUNK
+from fdengine.kernels.blocks import fill
+from fdengine.live.cells import new_cell, published
+from fdengine.live.clock import make_clock, now
+from fdengine.live.fifo import Fifo, pull, push
+from fdengine.live.levels import fade_ends, limit, meter
+from fdengine.live.mixer import Mixer
+from fdengine.live.routing import Routing
+from fdengine.native.atomics import release
+from fdengine.native.compiler import c_function, kernel
+from fdengine.native.routine import run
+from fdengine.native.state import Fields, State, type_of
+from fdengine.native.views import aligned_zeros, matrix
+from fdengine.processor import Format, Processor
+
+FADE_MS = 20
+FULL_SCALE = 1.0
+INPUT_CEILING = 16.0  # +24 dBFS: room for a hot signal, but none for garbage to ring for minutes
+METER_FALL_DB_PER_S = 24
+LOAD_AVERAGE_S = 0.5
+TIMES_KEPT = 2**14  # callbacks whose durations are remembered
+NEVER = 2**62  # a frame
+
+PA_CONTINUE = 0
+PA_XRUN_FLAGS = 0b1111  # input and output, underflow and overflow
+
+
+@dataclass(frozen=True)
+class Stats:
+    """How a stream is doing, at one moment."""
+
+    blocks: int  # callbacks so far
+    frames: int  # played so far
+    xruns: int  # dropouts that the driver reported; each is an event, of any number of blocks
+    load: float  # the share of the time that the callback takes, over the last half second
+    peaks: tuple[float, ...]  # of each channel's output; they fall by 24 dB a second
+    input_peaks: tuple[float, ...]
+    clipped: int  # output samples that were beyond full scale, or not finite
+
+
+class Engine:
+    """PortAudio calls `callback` with the address of `state`, which must outlive the stream."""
+
+    def __init__(
+        self,
+        processor: Processor,
+        sample_rate: float,
+        routing: Routing,
+        *,
+        played: Fifo | None = None,
+        recorded: Fifo | None = None,
+        seconds: float | None = None,
+    ) -> None:
+        self.routing = routing
+        self.audio = audio = Format(sample_rate, routing.channels, np.float32)
+        self.mixer = Mixer(processor, audio, has_input=routing.input_width > 0)
+        last_frame = NEVER if seconds is None else max(1, round(seconds * sample_rate))
+        unused = Fifo(1, audio.channels)
+        self.state = State(
+            mixer=self.mixer,
+            rows=audio.scratch(audio.channels),
+            sample_rate=audio.sample_rate,
+            # Where the sound comes from, and where it goes.
+            sources=np.array(routing.sources, np.int64),
+            outputs=np.array(routing.outputs, np.int64),
+            input_width=0 if played else routing.input_width,
+            output_width=routing.output_width,
+            is_playing_file=played is not None,
+            played=(played or unused).state,
+            is_recording=recorded is not None,
+            recorded=(recorded or unused).state,
+            # When it ends. Each reason has one writer, and the callback heeds the earliest.
+            time_limit=last_frame,
+            file_limit=NEVER,
+            is_stopping=False,
+            end=last_frame,
+            fade_frames=max(1, round(audio.frames(FADE_MS))),
+            has_ended=new_cell(),
+            # What it reports.
+            frames=0,
+            blocks=0,
+            xruns=0,
+            clipped=0,
+            load=0.0,
+            peaks=np.zeros(audio.channels),
+            input_peaks=np.zeros(audio.channels),
+            meter_fall=METER_FALL_DB_PER_S / 20 * math.log(10) / audio.sample_rate,
+            clock=make_clock(),
+            durations_s=aligned_zeros(TIMES_KEPT, np.float32),
+        )
+        self.callback = _compiled_callback(type_of(self.state))
+
+    def stop(self) -> None:
+        """Begin the fade-out. This takes no lock, so a finaliser may call it."""
+        self.state.is_stopping = True
+
+    @property
+    def has_ended(self) -> bool:
+        """Whether the fade-out is over. Only silence follows, and nothing more is recorded."""
+        return bool(published(self.state.has_ended))
+
+    @property
+    def stats(self) -> Stats:
+        state = self.state
+        return Stats(
+            blocks=state.blocks,
+            frames=state.frames,
+            xruns=state.xruns,
+            load=state.load,
+            peaks=tuple(state.peaks.tolist()),
+            input_peaks=tuple(state.input_peaks.tolist()),
+            clipped=state.clipped,
+        )
+
+
+@functools.cache
+def _compiled_callback(layout: Any) -> Any:
+    samples = types.CPointer(types.float32)
+    pa_stream_callback = types.intc(samples, samples, types.ulong, types.intp, types.ulong, layout)
+    return c_function(_callback, pa_stream_callback)
+
+
+def _callback(source: Any, sink: Any, count: int, _time: int, status: int, state: Fields) -> int:
+    began = now(state.clock)
+    frames: int = types.int64(count)
+    heard = matrix(source, frames, state.input_width)  # null, and empty, with no input device
+    sent = matrix(sink, frames, state.output_width)
+    fill(matrix(sink, 1, sent.size)[0], 0)
+    for start in range(0, frames, CHUNK):
+        _choose_end(state)
+        length = min(CHUNK, frames - start, state.end - state.frames)
+        if length > 0:
+            rows = matrix(state.rows, len(state.sources), length)
+            _listen(state, heard, start, rows)
+            _process(state, rows)
+            _send(state, rows, sent, start)
+    if state.frames == state.end:
+        release(state.has_ended, 0, 1)
+    if status & PA_XRUN_FLAGS:
+        state.xruns += 1
+    _count_block(state, frames, now(state.clock) - began)
+    return PA_CONTINUE
+
+
+@kernel
+def _choose_end(state: Fields) -> None:
+    """Leave time for a whole fade-out. Once that has begun, the end stays where it is."""
+    soonest = state.frames + state.fade_frames
+    if state.end > soonest:
+        wanted = 0 if state.is_stopping else min(state.time_limit, state.file_limit)
+        state.end = max(wanted, soonest)
+
+
+@kernel
+def _listen(state: Fields, heard: Samples, start: int, rows: Samples) -> None:
+    if state.is_playing_file:
+        pull(state.played, rows)
+        return
+    for channel in range(len(rows)):
+        row, sockets = rows[channel], state.sources[channel]
+        fill(row, 0)
+        for socket in sockets:
+            for n in range(len(row)):
+                row[n] += heard[start + n, socket] / np.float32(len(sockets))
+
+
+@kernel
+def _process(state: Fields, rows: Samples) -> None:
+    fall = math.exp(-state.meter_fall * rows.shape[1])
+    limit(rows, INPUT_CEILING)
+    meter(rows, state.input_peaks, fall)
+    run(state.mixer, rows)
+    state.clipped += limit(rows, FULL_SCALE)
+    fade_ends(rows, state.frames, state.end, state.fade_frames)
+    meter(rows, state.peaks, fall)
+    state.frames += rows.shape[1]
+
+
+@kernel
+def _send(state: Fields, rows: Samples, sent: Samples, start: int) -> None:
+    for k, socket in enumerate(state.outputs):
+        row = rows[min(k, len(rows) - 1)]
+        for n in range(len(row)):
+            sent[start + n, socket] = row[n]
+    if state.is_recording:
+        push(state.recorded, rows)
+
+
+@kernel
+def _count_block(state: Fields, frames: int, duration_s: float) -> None:
+    block_s = frames / state.sample_rate
+    state.load += (duration_s - state.load * block_s) / max(LOAD_AVERAGE_S, block_s)
+    state.durations_s[state.blocks % TIMES_KEPT] = duration_s
+    state.blocks += 1

@@ -1,0 +1,83 @@
+"""A queue of audio between the audio thread and one Python thread. Neither ever waits.
+
+Each end owns one counter, which only grows, and publishes it after it has moved the samples.
+"""
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.live.cells import new_cell, publish, published
+from fdengine.native.atomics import acquire, release
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+from fdengine.native.views import aligned_zeros
+
+# For this long, Python may be busy elsewhere without a file's running dry or losing a frame.
+RESERVE_S = 20
+MOST_SAMPLES = 2**24  # bounds the memory of a stream with very many channels
+
+
+class Fifo:
+    """Python's end, on (frames, channels) blocks. The audio thread's is `push` or `pull`."""
+
+    def __init__(self, frames: int, channels: int) -> None:
+        self.capacity = frames
+        self.state = State(
+            samples=aligned_zeros((channels, frames), np.float32),
+            written=new_cell(),
+            taken=new_cell(),
+            missed=0,  # frames that the audio thread found no room for, or did not find
+            is_complete=False,  # nothing more will be written, so to run dry is no fault
+        )
+
+    @classmethod
+    def for_file(cls, sample_rate: float, channels: int) -> "Fifo":
+        return cls(min(round(RESERVE_S * sample_rate), MOST_SAMPLES // channels), channels)
+
+    def put(self, block: Samples) -> Samples:
+        """Append what there is room for, and return the rest."""
+        written = published(self.state.written)
+        count = min(len(block), self.capacity - written + published(self.state.taken))
+        self.state.samples[:, self._places(written, count)] = block[:count].T
+        publish(self.state.written, written + count)
+        return block[count:]
+
+    def take(self, most: int) -> Samples:
+        """Remove and return the oldest frames."""
+        taken = published(self.state.taken)
+        count = min(most, published(self.state.written) - taken)
+        block = self.state.samples[:, self._places(taken, count)].T
+        publish(self.state.taken, taken + count)
+        return block
+
+    def _places(self, first: int, count: int) -> np.ndarray:
+        return np.arange(first, first + count) % self.capacity
+
+
+@kernel
+def push(fifo: Fields, rows: Samples) -> None:
+    """Append (channels, frames) rows. What finds no room is dropped and counted."""
+    capacity, written = fifo.samples.shape[1], fifo.written[0]
+    count = min(rows.shape[1], capacity - written + acquire(fifo.taken, 0))
+    for channel in range(len(rows)):
+        row, ring, place = rows[channel], fifo.samples[channel], written % capacity
+        for n in range(count):
+            ring[place] = row[n]
+            place = place + 1 if place + 1 < capacity else 0
+    release(fifo.written, 0, written + count)
+    fifo.missed += rows.shape[1] - count
+
+
+@kernel
+def pull(fifo: Fields, rows: Samples) -> None:
+    """Fill (channels, frames) rows with the oldest frames, and then with silence."""
+    capacity, taken = fifo.samples.shape[1], fifo.taken[0]
+    count = min(rows.shape[1], acquire(fifo.written, 0) - taken)
+    for channel in range(len(rows)):
+        row, ring, place = rows[channel], fifo.samples[channel], taken % capacity
+        for n in range(len(row)):
+            row[n] = ring[place] if n < count else 0
+            place = place + 1 if place + 1 < capacity else 0
+    release(fifo.taken, 0, taken + count)
+    if not fifo.is_complete:
+        fifo.missed += rows.shape[1] - count

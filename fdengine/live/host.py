@@ -1,0 +1,212 @@
+"""Run a processor on the sound card."""
+
+import functools
+import threading
+import warnings
+import weakref
+from collections.abc import Callable, Sequence
+from typing import Any, Self, TypeVar
+
+from fdengine import checks
+from fdengine.files.output import check_switches
+from fdengine.files.problems import PathLike, file_name
+from fdengine.live.engine import Stats
+from fdengine.live.options import (
+    MAX_BLOCK_FRAMES,
+    MAX_SECONDS,
+    Options,
+    checked_latency,
+    checked_name,
+    checked_processor,
+)
+from fdengine.live.routing import checked_sockets
+from fdengine.live.session import Session
+from fdengine.processor import Processor
+
+T = TypeVar("T")
+
+MAX_CROSSFADE_MS = 60_000
+WAIT_SLICE_S = 0.25  # Windows delivers Ctrl-C only between waits
+
+
+class Live:
+    """A processor on the sound card. Its audio thread never waits for Python.
+
+    Use it in a `with`, or call `start` and `close`. Set the processor's parameters at any time.
+    The output fades in and out, and is always finite and within full scale.
+
+    Args:
+        processor: The effect, chain or instrument.
+        device: A number, a name or part of one, for input and output. None is the default device.
+        input_device, output_device: The same, for one side.
+        channels: How many to process and play. By default, two.
+        input_channels: The sockets to listen to, from 1. A single one feeds every channel.
+            An instrument listens to nothing, unless this or `input_device` is given.
+        output_channels: The sockets to play on, from 1.
+        sample_rate: By default, the output device's own.
+        block_size: Frames a callback. By default the driver's own, which has the least latency.
+        latency_ms: What to ask of the driver: "low", "high" or milliseconds.
+        input: A file to play instead of an input device. The stream ends after it and the tail.
+        loop: Play that file over and over.
+        record: A file for the output. It is valid at every moment, whatever goes wrong.
+        seconds: End after this long.
+        midi: A MIDI input port, by number, name or part of one. Instruments get its messages.
+        on_midi: Called first with each `mido.Message`, on another thread.
+            If it returns True, instruments do not get that message.
+
+    Raises:
+        DeviceError: From `start`, if a device cannot be opened; from `wait` or `close`, if the
+            stream died. FileError likewise, for `input` and `record`.
+
+    Example:
+        with fd.Live(fd.Chorus(), input_channels=1) as live:
+            live.wait(10)
+    """
+
+    def __init__(
+        self,
+        processor: Processor,
+        *,
+        device: int | str | None = None,
+        input_device: int | str | None = None,
+        output_device: int | str | None = None,
+        channels: int | None = None,
+        input_channels: int | Sequence[int] | None = None,
+        output_channels: int | Sequence[int] | None = None,
+        sample_rate: float | None = None,
+        block_size: int | None = None,
+        latency_ms: float | str = "low",
+        input: PathLike | None = None,
+        loop: bool = False,
+        record: PathLike | None = None,
+        seconds: float | None = None,
+        midi: int | str | None = None,
+        on_midi: Callable[[Any], object] | None = None,
+    ) -> None:
+        self._processor = checked_processor(processor)
+        check_switches(loop=loop)
+        count = functools.partial(checks.whole_number, low=1)
+        self._options = Options(
+            device=_optional(checked_name, "device", device),
+            input_device=_optional(checked_name, "input_device", input_device),
+            output_device=_optional(checked_name, "output_device", output_device),
+            channels=_optional(count, "channels", channels, high=checks.MAX_CHANNELS),
+            input_sockets=checked_sockets("input_channels", input_channels),
+            output_sockets=checked_sockets("output_channels", output_channels),
+            sample_rate=None if sample_rate is None else checks.sample_rate(sample_rate),
+            block_size=_optional(count, "block_size", block_size, high=MAX_BLOCK_FRAMES),
+            latency_ms=checked_latency(latency_ms),
+            input=_optional(file_name, "input", input),
+            loop=loop,
+            record=_optional(file_name, "record", record),
+            seconds=_optional(checks.number, "seconds", seconds, low=0, high=MAX_SECONDS),
+            midi=_optional(checked_name, "midi", midi),
+            on_midi=on_midi,
+        )
+        self._bypass = False
+        self._session: Session | None = None
+        self._lock = threading.RLock()
+
+    def start(self) -> Self:
+        """Compile, open the devices and fade in. It plays until it is closed or dropped."""
+        with self._lock:
+            if self._session is not None:
+                raise ValueError("this Live has been started before; make a new one")
+            connection = self._options.connection(self._processor)
+            self._session = Session(self._processor, self._options, connection, bypass=self._bypass)
+            weakref.finalize(self, self._session.engine.stop)
+        return self
+
+    def wait(self, seconds: float | None = None) -> bool:
+        """Wait until the stream ends, or for at most `seconds`. Returns whether it has ended."""
+        finished = self._started().finished
+        if seconds is None:
+            while not finished.wait(WAIT_SLICE_S):
+                pass
+        elif not finished.wait(checks.number("seconds", seconds, 0, threading.TIMEOUT_MAX)):
+            return False
+        self._report()
+        return True
+
+    def close(self) -> None:
+        """Fade out, finish the recording and release the devices. It never hangs."""
+        if self._session is not None:
+            self._session.end()
+            self._report()
+
+    def swap(self, processor: Processor, *, crossfade_ms: float = 50) -> None:
+        """Compile another processor while the old one plays, and then crossfade to it."""
+        checked_processor(processor)
+        crossfade_ms = checks.number("crossfade_ms", crossfade_ms, 0, MAX_CROSSFADE_MS)
+        with self._lock:
+            if self._session is not None:
+                self._session.engine.mixer.swap(processor, crossfade_ms)
+                self._session.processor = processor
+            self._processor = processor
+
+    @property
+    def processor(self) -> Processor:
+        return self._processor
+
+    @property
+    def bypass(self) -> bool:
+        """While it is True the input goes round the effect, whose echoes ring on."""
+        return self._bypass
+
+    @bypass.setter
+    def bypass(self, is_bypassed: bool) -> None:
+        check_switches(bypass=is_bypassed)
+        with self._lock:
+            self._bypass = bool(is_bypassed)
+            if self._session is not None:
+                self._session.engine.mixer.state.is_bypassed = is_bypassed
+
+    @property
+    def active(self) -> bool:
+        """Whether it has started, and not yet ended."""
+        return self._session is not None and not self._session.finished.is_set()
+
+    @property
+    def stats(self) -> Stats:
+        """blocks, frames, xruns, load, peaks, input_peaks and clipped, as they are now."""
+        return self._started().engine.stats
+
+    @property
+    def sample_rate(self) -> float:
+        return self._started().engine.audio.sample_rate
+
+    @property
+    def channels(self) -> int:
+        return self._started().engine.audio.channels
+
+    @property
+    def latency_ms(self) -> float | None:
+        """From input to output, as the driver reports it, or None if that is absurd.
+
+        The processor's own look-ahead comes on top.
+        """
+        return self._started().latency_ms
+
+    def __enter__(self) -> Self:
+        return self if self.active else self.start()
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _started(self) -> Session:
+        if self._session is None:
+            raise ValueError("this Live has not been started; use it in a with, or call start()")
+        return self._session
+
+    def _report(self) -> None:
+        """Tell once what the other threads have met with."""
+        session = self._started()
+        while session.remarks:
+            warnings.warn(session.remarks.pop(0), stacklevel=3)
+        failure, session.failure = session.failure, None
+        if failure:
+            raise failure
+
+
+def _optional(check: Callable[..., T], name: str, value: Any, **limits: float) -> T | None:
+    return None if value is None else check(name, value, **limits)

@@ -1,0 +1,25 @@
+"""An instrument is any processor with a method `receive_midi(message)`."""
+
+from fdengine.processor import Chain, Processor
+
+
+def effects_of(processor: Processor) -> list[Processor]:
+    """The links of a chain and of the chains in it, in order; or the processor itself."""
+    if not isinstance(processor, Chain):
+        return [processor]
+    return [effect for link in processor for effect in effects_of(link)]
+
+
+def is_instrument(effect: Processor) -> bool:
+    return hasattr(effect, "receive_midi")
+
+
+def starts_with_instrument(processor: Processor) -> bool:
+    return any(map(is_instrument, effects_of(processor)[:1]))
+
+
+def split_after_instruments(processor: Processor) -> tuple[Chain, Chain]:
+    """The links up to the last instrument, and those after it."""
+    effects = effects_of(processor)
+    count = max((n for n, effect in enumerate(effects, 1) if is_instrument(effect)), default=0)
+    return Chain(*effects[:count]), Chain(*effects[count:])

@@ -1,0 +1,104 @@
+"""MIDI input ports.
+
+A port is polled. With a callback, RtMidi would wait for the GIL inside JACK's cycle, and a busy
+interpreter would hold up every program on the server.
+"""
+
+import contextlib
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fdengine import checks
+from fdengine.errors import DeviceError, import_extra
+from fdengine.live import driver
+from fdengine.live.worker import Worker
+
+CLIENT_NAME = "fdengine"
+QUEUE_MESSAGES = 2**14  # they wait here while Python is busy
+LISTING = "'fdengine devices' lists them"
+
+log = logging.getLogger("fdengine.live")
+
+
+def list_ports() -> list[str]:
+    with _clients() as clients:
+        return [name for client in clients for name in client.get_ports()]
+
+
+class MidiInput(Worker):
+    """Calls `receive` with each message of a port, as a `mido.Message`."""
+
+    pause_s = 0.001
+
+    def __init__(self, port: int | str, receive: Callable[[Any], None]) -> None:
+        super().__init__()
+        self._receive = receive
+        self._mido = import_extra("mido", extra="midi", purpose="MIDI")
+        with _clients() as clients:
+            ports = [(one, *found) for one in clients for found in enumerate(one.get_ports())]
+            client, number, self.name = ports[_find(port, [name for *_, name in ports])]
+            try:
+                client.open_port(number, "in")
+            except (OSError, RuntimeError, SystemError, ValueError) as error:
+                raise DeviceError(
+                    f"cannot open the MIDI port {self.name} ({error}); "
+                    "close other programs that use it"
+                ) from error
+            clients.remove(client)
+        self._client = client
+
+    def step(self) -> None:
+        while event := self._client.get_message():
+            try:
+                message = self._mido.Message.from_bytes(event[0])
+            except (ValueError, TypeError, IndexError):
+                continue  # noise on the cable
+            try:
+                self._receive(message)
+            except ValueError as error:
+                log.warning("MIDI: %s", error)
+
+    def release(self, *, server_answers: bool) -> None:
+        """RtMidi holds the GIL while it closes, so on a frozen server nothing could time it out."""
+        if self.close() and server_answers:
+            with driver.muted_stderr():
+                self._client.close_port()
+                self._client.delete()
+        else:
+            driver.keep_for_ever(self._client)
+
+
+@contextlib.contextmanager
+def _clients() -> Iterator[list[Any]]:
+    """A client of each MIDI system that works here: on Linux, ALSA and then JACK."""
+    rtmidi = import_extra("rtmidi", extra="midi", purpose="MIDI")
+    clients = []
+    with driver.muted_stderr():
+        for system in rtmidi.get_compiled_api():
+            with contextlib.suppress(rtmidi.RtMidiError):
+                clients.append(rtmidi.MidiIn(system, CLIENT_NAME, QUEUE_MESSAGES))
+        try:
+            yield clients
+        finally:
+            for client in clients:
+                client.delete()
+
+
+def _find(wanted: int | str, names: list[str]) -> int:
+    """The place of the port with a number, a name or part of one."""
+    if not names:
+        raise DeviceError("there is no MIDI input; connect a keyboard or a controller")
+    text = str(wanted).casefold()
+    if text.isdecimal():
+        matches = [n for n in range(len(names)) if n == int(text)]
+    else:
+        matches = [n for n, name in enumerate(names) if name.casefold() == text]
+        matches = matches or [n for n, name in enumerate(names) if text in name.casefold()]
+    if len(matches) > 1:
+        choices = ", ".join(f"{n} ({names[n]})" for n in matches)
+        raise DeviceError(f"{wanted!r} fits several MIDI inputs; give a number: {choices}")
+    if not matches:
+        hint = checks.suggestion(text, names)
+        raise DeviceError(f"there is no MIDI input {wanted!r}; {hint} ({LISTING})")
+    return matches[0]

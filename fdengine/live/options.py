@@ -1,0 +1,104 @@
+"""The arguments of `Live`, checked, and the devices that they come to."""
+
+import numbers
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fdengine import checks
+from fdengine.files.problems import STANDARD_STREAM
+from fdengine.live.devices import find_device, list_devices
+from fdengine.live.instruments import starts_with_instrument
+from fdengine.live.routing import Sockets
+from fdengine.live.stream import Connection
+from fdengine.processor import Processor
+
+MAX_BLOCK_FRAMES = 2**14
+MIN_LATENCY_MS, MAX_LATENCY_MS = 0.5, 1000
+MAX_SECONDS = 1e9
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """See `Live`. Here, sockets count from 0."""
+
+    device: int | str | None
+    input_device: int | str | None
+    output_device: int | str | None
+    channels: int | None
+    input_sockets: Sockets | None
+    output_sockets: Sockets | None
+    sample_rate: float | None
+    block_size: int | None
+    latency_ms: float | str
+    input: str | None
+    loop: bool
+    record: str | None
+    seconds: float | None
+    midi: int | str | None
+    on_midi: Callable[[Any], object] | None
+
+    def __post_init__(self) -> None:
+        if self.input is not None and self.input_device is not None:
+            raise ValueError("both an input file and an input device are given; choose one")
+        if self.loop and self.input is None:
+            raise ValueError("there is no file to loop; give one as the input")
+        if _is_same_file(self.input, self.record):
+            raise ValueError(f"the recording would replace {self.input}; give it another name")
+        if self.on_midi is not None and not callable(self.on_midi):
+            raise TypeError(f"on_midi must be a function of one message, not {self.on_midi!r}")
+
+    def connection(self, processor: Processor) -> Connection:
+        """Find the devices. A file needs no input device, and nor does an instrument."""
+        devices = list_devices()
+        output = find_device(_first_given(self.output_device, self.device), "output", devices)
+        asks_for_input = self.input_device is not None or self.input_sockets is not None
+        source = None
+        if self.input is None and (asks_for_input or not starts_with_instrument(processor)):
+            source = find_device(_first_given(self.input_device, self.device), "input", devices)
+            if source != output:
+                warnings.warn(
+                    f"{source.name} and {output.name} are separate devices; unless they share a "
+                    "clock they drift apart, and click now and then; one device for both avoids it",
+                    stacklevel=3,
+                )
+        rate = self.sample_rate or output.sample_rate
+        return Connection(source, output, rate, self.block_size, self.latency_ms)
+
+
+def checked_processor(processor: Any) -> Processor:
+    if not isinstance(processor, Processor):
+        raise TypeError(
+            "processor must be an effect such as fd.Chorus(), or an fd.Chain of several, "
+            f"not {processor!r}"
+        )
+    return processor
+
+
+def checked_name(name: str, value: Any) -> int | str:
+    """A device or port: its number, its name, or part of that."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral | str):
+        raise TypeError(f"{name} must be a name or a number, not {value!r}")
+    if isinstance(value, str) and not value.strip():
+        raise ValueError(f"{name} is empty; give a name or a number from 'fdengine devices'")
+    return value if isinstance(value, str) else int(value)
+
+
+def checked_latency(value: Any) -> float | str:
+    if not isinstance(value, str):
+        return checks.number("latency_ms", value, MIN_LATENCY_MS, MAX_LATENCY_MS)
+    if value not in ("low", "high"):
+        raise ValueError(f"the latency {value!r} is not known; give low, high or milliseconds")
+    return value
+
+
+def _first_given(*choices: int | str | None) -> int | str | None:
+    return next((choice for choice in choices if choice is not None), None)
+
+
+def _is_same_file(first: str | None, second: str | None) -> bool:
+    if first is None or second is None or STANDARD_STREAM in (first, second):
+        return False
+    return Path(first).is_file() and Path(second).is_file() and Path(first).samefile(second)

@@ -1,0 +1,45 @@
+"""Empties a ring into a file, which is valid at every moment."""
+
+from fdengine.files import formats
+from fdengine.files.problems import Warn, explained
+from fdengine.files.reader import block_frames
+from fdengine.files.writer import Writer
+from fdengine.live.fifo import Fifo
+from fdengine.live.worker import Worker
+
+
+class Recording(Worker):
+    """Stores float32, exactly what was played, unless the type of file cannot hold that."""
+
+    def __init__(self, path: str, sample_rate: float, channels: int, *, warn: Warn) -> None:
+        super().__init__()
+        with explained("write", path):
+            holds_floats = "float32" in formats.container_of(path).sample_formats
+        self.fifo = Fifo.for_file(sample_rate, channels)
+        self._writer = Writer(
+            path,
+            sample_rate,
+            channels,
+            sample_format="float32" if holds_floats else None,
+            recording=True,
+            warn=warn,
+        )
+        self.name = self._writer.name
+
+    def step(self) -> None:
+        try:
+            while len(block := self.fifo.take(block_frames(self._writer.channels))):
+                self._writer.write(block)
+        except BaseException:
+            self.fifo.state.is_complete = True
+            self._writer.abort()
+            raise
+
+    def finish(self) -> None:
+        if self.fifo.state.is_complete:
+            return
+        self.step()
+        if self._writer.frames:
+            self._writer.close()
+        else:
+            self._writer.abort()  # a stream that never ran must not replace an older recording

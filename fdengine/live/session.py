@@ -1,0 +1,220 @@
+"""One run of a stream: starts its parts, watches them, and ends them in order.
+
+A thread of its own does the ending, whatever the cause: a request, the time limit, the end of the
+file, a dead server, a dropped reference or the end of the program.
+"""
+
+import atexit
+import functools
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import Any
+
+from fdengine.errors import DeviceError, FileError
+from fdengine.live import driver
+from fdengine.live.engine import Engine
+from fdengine.live.instruments import effects_of
+from fdengine.live.midi import MidiInput
+from fdengine.live.options import Options
+from fdengine.live.playback import Playback
+from fdengine.live.recording import Recording
+from fdengine.live.routing import Routing, Sockets, choose_outputs, choose_sources
+from fdengine.live.stream import Connection, Stream
+from fdengine.processor import Processor
+
+WATCH_S = 0.05
+HURRIED_WATCH_S = 0.002  # while a caller waits for the first block or the last
+STALL_S = 1.2  # with no block for this long, the stream is dead
+LONGEST_LOOK_S = 0.25  # more than this between two looks means that the process was suspended
+CLOSE_LIMIT_S = 1.5
+DEAD_CLOSE_LIMIT_S = 0.1
+DISK_LIMIT_S = 10.0
+
+log = logging.getLogger("fdengine.live")
+_running: set["Session"] = set()
+
+
+class Session:
+    """A running stream. It holds no reference to its `Live`, which may therefore be dropped."""
+
+    def __init__(
+        self, processor: Processor, options: Options, connection: Connection, *, bypass: bool
+    ) -> None:
+        self.processor, self.connection = processor, connection
+        self.failure: Exception | None = None
+        self.remarks: list[str] = []
+        self.finished = threading.Event()
+        self.playback: Playback | None = None
+        self.recording: Recording | None = None
+        self.midi: MidiInput | None = None
+        self._stream: Stream | None = None
+        self._on_midi: Callable[[Any], object] | None = options.on_midi
+        self._hurry = threading.Event()
+        try:
+            self._prepare(options)
+            self.engine.mixer.state.is_bypassed = bypass
+            self._start(options)
+        except BaseException as error:
+            hangs = error.args == (driver.NO_ANSWER,)
+            self._release(DEAD_CLOSE_LIMIT_S if hangs else CLOSE_LIMIT_S)
+            raise
+        _end_all_at_exit()
+        _running.add(self)
+        threading.Thread(target=self._supervise, name="fdengine-live", daemon=True).start()
+
+    def end(self) -> None:
+        """Fade out, and wait until all is closed. Each step of that has a time limit."""
+        self.engine.stop()
+        self._hurry.set()
+        is_own_thread = self.midi is not None and self.midi.is_calling
+        if not is_own_thread:
+            self.finished.wait(STALL_S + CLOSE_LIMIT_S + DISK_LIMIT_S)
+
+    # Starting.
+
+    def _prepare(self, options: Options) -> None:
+        source, output = self.connection.input, self.connection.output
+        rate = self.connection.sample_rate
+        channels, outputs = choose_outputs(
+            options.channels, options.output_sockets, output.name, output.outputs
+        )
+        sources: tuple[Sockets, ...] = ((),) * channels
+        if source:
+            sources = choose_sources(channels, options.input_sockets, source.name, source.inputs)
+        if options.record is not None:
+            self.recording = Recording(options.record, rate, channels, warn=self.remarks.append)
+        if options.input is not None:
+            self.playback = Playback(options.input, loop=options.loop, warn=self.remarks.append)
+            self.playback.connect(rate, channels, options.input_sockets)
+            self.playback.on_end = self._ring_out
+            sources = self.playback.sources
+        self.engine = Engine(
+            self.processor,
+            rate,
+            Routing(sources, outputs),
+            played=self.playback.fifo if self.playback else None,
+            recorded=self.recording.fifo if self.recording else None,
+            seconds=options.seconds,
+        )
+
+    def _start(self, options: Options) -> None:
+        self._stream = Stream(self.connection, self.engine)
+        self._stream.open()
+        self.latency_ms = self._stream.latency_ms
+        if options.midi is not None:
+            self.midi = MidiInput(options.midi, self._receive_midi)
+        if self.playback and self.playback.fifo.state.is_complete:
+            self.playback.step()  # a short file's end is known before its first frame plays
+        self._stream.start()
+        deadline = time.monotonic() + driver.ANSWER_LIMIT_S
+        while not self.engine.state.blocks:
+            if time.monotonic() > deadline:
+                raise DeviceError(driver.NO_ANSWER)
+            time.sleep(HURRIED_WATCH_S)
+        for worker in filter(None, (self.playback, self.recording, self.midi)):
+            worker.start()
+
+    # Running.
+
+    def _ring_out(self, frame: int) -> None:
+        """End the stream once the effect has died away after the file's last frame."""
+        engine = self.engine
+        tail = engine.mixer.latency + round(self.processor.tail_frames(engine.audio))
+        engine.state.file_limit = frame + tail + engine.state.fade_frames
+
+    def _receive_midi(self, message: Any) -> None:
+        if self._on_midi and self._on_midi(message) is True:
+            return
+        # An instrument that is in the chain twice passes each message to both of its states.
+        for effect in dict.fromkeys(effects_of(self.processor)):
+            if receive := getattr(effect, "receive_midi", None):
+                receive(message)
+
+    def _supervise(self) -> None:
+        limit_s = CLOSE_LIMIT_S
+        try:
+            self._watch()
+        except Exception as error:
+            self._fail(error)
+            limit_s = DEAD_CLOSE_LIMIT_S
+        try:
+            self._release(limit_s)
+            self._sum_up()
+        finally:
+            self.finished.set()
+            _running.discard(self)
+
+    def _watch(self) -> None:
+        """Return when the fade-out is over, or raise if blocks stop before that."""
+        engine, blocks, still_s, looked = self.engine, 0, 0.0, time.monotonic()
+        patience_s = STALL_S + (self.connection.block_size or 0) / self.connection.sample_rate
+        while not engine.has_ended:
+            if self._hurry.wait(WATCH_S):
+                time.sleep(HURRIED_WATCH_S)
+            before, looked = looked, time.monotonic()
+            still_s += min(looked - before, LONGEST_LOOK_S)
+            if engine.state.blocks != blocks:
+                blocks, still_s = engine.state.blocks, 0.0
+            if still_s > patience_s or not (self._stream and self._stream.is_active):
+                raise DeviceError(
+                    f"the audio of {self.connection.name} has stopped: the device is gone, or the "
+                    "sound server has died or frozen; reconnect or restart it, and start again"
+                )
+            engine.mixer.free_old_decks()
+            self._heed_workers()
+
+    def _heed_workers(self) -> None:
+        """Without its file a stream has no purpose, but a player would rather lose the rest."""
+        if self.playback and self.playback.failure:
+            self.engine.stop()
+        for worker in filter(None, (self.playback, self.recording, self.midi)):
+            if worker.failure:
+                self._fail(worker.failure)
+                worker.failure = None
+
+    def _fail(self, error: Exception) -> None:
+        log.error("%s", error)  # the owner may be asleep, and hear of it no other way
+        self.failure = self.failure or error
+
+    # Ending.
+
+    def _release(self, limit_s: float) -> None:
+        server_answers = self._stream is None or self._stream.close(limit_s)
+        if self.recording and not self.recording.close(DISK_LIMIT_S):
+            self._fail(FileError(f"cannot finish {self.recording.name}: writing to it is stuck"))
+        if self.playback:
+            self.playback.close()
+        if self.midi:
+            self.midi.release(server_answers=server_answers)
+
+    def _sum_up(self) -> None:
+        self._heed_workers()
+        self.engine.mixer.free_old_decks()
+        rate = self.connection.sample_rate
+        if self.playback and (missed := self.playback.fifo.state.missed):
+            self.remarks.append(
+                f"{self.playback.name} could not be read in time, "
+                f"which left {missed / rate:.3g} s of silence"
+            )
+        recording = None if self.failure else self.recording
+        if recording and (missed := recording.fifo.state.missed):
+            self.remarks.append(
+                f"{recording.name} could not be written in time, and lacks {missed / rate:.3g} s"
+            )
+        if clamped := self.engine.mixer.clamped:
+            self.remarks.append(
+                f"{clamped} delays were out of the effect's range and were clamped; "
+                "use a smaller depth or a shorter delay"
+            )
+
+
+@functools.cache
+def _end_all_at_exit() -> None:
+    """Registered after the driver's own hook, and so run before it."""
+
+    @atexit.register
+    def end_all() -> None:
+        for session in list(_running):
+            session.end()

@@ -1,0 +1,32 @@
+import os
+
+import pytest
+
+from tests.live.jack_server import Probe, Server, missing_packages
+from tests.live.player import Player
+
+
+@pytest.fixture(scope="session")
+def jack_installed():
+    if missing := missing_packages():
+        excuse = pytest.fail if os.environ.get("CI") else pytest.skip
+        excuse(f"live tests need Debian packages: sudo apt install {' '.join(missing)}")
+
+
+@pytest.fixture(scope="session")
+def server(jack_installed):
+    with Server() as running:
+        yield running
+
+
+@pytest.fixture(scope="session")
+def probe(server):
+    with server.client("probe") as client:
+        yield Probe(client)
+
+
+@pytest.fixture(scope="session")
+def player(server, probe):
+    """Calls a function in a process that has the probe among its devices."""
+    with Player(server.environment) as child:
+        yield child

@@ -1,0 +1,81 @@
+"""What the tests on a JACK server share."""
+
+import ctypes
+import gc
+import time
+
+import numpy as np
+import pytest
+
+import fdengine as fd
+from tests.live.jack_server import RATE
+
+ON_JACK = [pytest.mark.live, pytest.mark.xdist_group("jack")]
+FADE = 960  # frames: 20 ms
+
+
+def noise(seconds, channels=2):
+    """Never zero, so that the stream's last frame can be found."""
+    shape = round(seconds * RATE), channels
+    return np.random.default_rng(0).uniform(0.05, 0.25, shape).astype(np.float32)
+
+
+def offline(processor, x):
+    return processor.prepare(RATE, x.shape[1]).process(x)
+
+
+def idle(seconds):
+    time.sleep(seconds)
+
+
+def hold_gil(seconds):
+    """Unlike CDLL, PyDLL keeps the GIL during a call."""
+    ctypes.PyDLL(None).usleep(round(seconds * 1e6))
+
+
+def collect_heap(seconds):
+    heap, end = [[] for _ in range(1_000_000)], time.monotonic() + seconds
+    while time.monotonic() < end:
+        gc.collect()
+    del heap
+
+
+def stream(processor, load=idle, load_s=0.3, **options):
+    """In the player: the stream's statistics, and the frames that it played during the load."""
+    with fd.Live(processor, device="probe", **options) as live:
+        time.sleep(0.1)
+        state = live._session.engine.state  # `stats` runs enough Python to pass the GIL on
+        before, began = state.frames, time.monotonic()
+        load(load_s)
+        share = (state.frames - before) / RATE / (time.monotonic() - began)
+    return live.stats, share
+
+
+def loop_back(probe, player, signal, ports, processor, *args, **options):
+    """Run `stream` on a signal. Returns its result, and its input and output, frame for frame.
+
+    A run in which the server lost a block is repeated once.
+    """
+    for _ in range(2):
+        probe.arm(signal)
+        player.begin(stream, processor, *args, **options)
+        probe.play(*ports, unless=player.is_done)
+        stats, share = player.result()
+        sent, heard = probe.stop()
+        if not _lost_a_block(heard, probe.block):
+            break
+    end = np.flatnonzero(heard.any(axis=1))[-1] + 1
+    sent, heard = (np.pad(x[:end], [(stats.frames, 0), (0, 0)]) for x in (sent, heard))
+    return share, sent[-stats.frames :], heard[-stats.frames :]
+
+
+def _lost_a_block(heard, block):
+    """A late client leaves its previous block in the port."""
+    blocks = heard.reshape(-1, block * heard.shape[1])
+    return ((blocks[1:] == blocks[:-1]).all(axis=1) & blocks[1:].any(axis=1)).any()
+
+
+def assert_equal_between_fades(heard, expected):
+    assert len(heard) > 4 * FADE
+    assert np.abs(expected[FADE:-FADE]).max() > 0.01
+    np.testing.assert_array_equal(heard[FADE:-FADE], expected[FADE:-FADE])
