@@ -1,57 +1,155 @@
 """Delay: move a sound in time, by any fraction of a sample."""
 
 import math
+import warnings
+from typing import Any
 
 import numpy as np
 
 from fdengine.checks import Floats, Samples
+from fdengine.curves.motion import Motion
+from fdengine.curves.units import RANGES, SOUND_SPEED_M_S, SOUND_SPEEDS_M_S, in_frames
+from fdengine.effects.curve_delay import CurveChoice, ShapeChoice, curve_stage, curve_tail
+from fdengine.effects.room import MaxTime, make_room, require_room, ringing
 from fdengine.interpolators import new_reader
-from fdengine.kernels.reader import read
+from fdengine.kernels.heads import make_heads, move_heads, read_heads
 from fdengine.kernels.ring import make_rings, write
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
-from fdengine.processor import Format, InterpolatorChoice, ParameterList, Processor, Stage
+from fdengine.processor import Format, InterpolatorChoice, ParameterList, Processor, Size, Stage
+from fdengine.processor.instance import Instance
 
 
 class Delay(Processor):
-    """Move a sound later or earlier, by any fraction of a sample."""
+    """Move a sound later or earlier, by any fraction of a sample or along a curve.
+
+    Give one of samples, ms and curve. Whole delays are exact copies. While it runs, a new value
+    of samples or ms replaces both, and crossfades in.
+    """
 
     samples: ParameterList = ParameterList(
-        0, -1e8, 1e8, unit="samples", help="One value, or one a channel"
+        0,
+        *RANGES["delay_samples"],
+        unit="samples",
+        glide_s=0,
+        help="One delay, or one a channel; below 0 is earlier",
     )
-    ms: ParameterList = ParameterList(0, -6e5, 6e5, unit="ms", help="The same, in milliseconds")
+    ms: ParameterList = ParameterList(
+        0, *RANGES["delay_ms"], unit="ms", glide_s=0, help="The same, in milliseconds"
+    )
+    curve: CurveChoice = CurveChoice(None, help="Times and delays to follow, or distances")
+    shape: ShapeChoice = ShapeChoice(
+        help="How the curve's rows are joined; by default monotone, and spline for distances"
+    )
+    sound_speed_m_s: Size = Size(
+        SOUND_SPEED_M_S, *SOUND_SPEEDS_M_S, unit="m/s", help="For a curve of distances"
+    )
+    max_time_ms: MaxTime = MaxTime(
+        help="The longest delay while it runs; by default 1 s more than at the start"
+    )
     interpolator: InterpolatorChoice = InterpolatorChoice("sinc64")
 
-    def _delays(self, audio: Format) -> Floats:
-        return np.atleast_1d(self.samples) + np.atleast_1d(self.ms) * audio.sample_rate / 1000
+    def check_together(self, values: dict[str, Any]) -> None:
+        curve = values["curve"]
+        given = [name for name in ("samples", "ms") if np.any(values[name])]
+        if len(given := given + ["curve"] * (curve is not None)) > 1:
+            raise ValueError(f"{given[0]} and {given[1]} both set the delay; give only one")
+        if values["shape"] is not None and curve is None:
+            raise ValueError("shape says how a curve's rows are joined; give curve= as well")
+        has_distances = curve is not None and curve.unit == "distance_m"
+        if values["sound_speed_m_s"] != SOUND_SPEED_M_S and not has_distances:
+            raise ValueError(
+                "sound_speed_m_s needs a curve of distance_m; give one, or leave it out"
+            )
 
     def build(self, audio: Format) -> Stage:
-        delays = self._delays(audio)
-        if len(delays) not in (1, audio.channels):
-            raise ValueError(f"the delay has {len(delays)} values, for {audio.channels} channel(s)")
+        if motions := self._motions(audio):
+            make_room(max(motion.longest.max() for motion in motions), self.max_time_ms, audio)
+            return curve_stage(motions, self.interpolator, audio)
+        delays = _delays(self._values, audio)
+        room = make_room(delays.max(), self.max_time_ms, audio)
         latency = max(0, math.ceil(self.interpolator.full_quality_delay - delays.min()))
         return Stage(
             _delay,
             latency=latency,
-            lookahead=latency,
-            rings=make_rings(
-                audio.channels, max(0, delays.max()) + latency + audio.sample_rate, audio.dtype
-            ),
+            room=room,
+            targets=delays + latency,
+            heads=[make_heads(delay, audio.sample_rate, audio.dtype) for delay in delays + latency],
+            rings=make_rings(audio.channels, room + latency, audio.dtype),
             reader=new_reader(self.interpolator, audio.dtype),
-            delays=audio.scratch(dtype=np.float64),
         )
 
     def tail_frames(self, audio: Format) -> float:
-        return max(0, self._delays(audio).max())
+        if motions := self._motions(audio):
+            return math.ceil(curve_tail(motions, self.interpolator))
+        ends = (
+            math.ceil(delay) + ringing(self.interpolator, at_whole_delay=delay.is_integer())
+            for delay in _delays(self._values, audio)
+        )
+        return max(0, *ends)
+
+    def _motions(self, audio: Format) -> list[Motion]:
+        if self.curve is None:
+            return []
+        _require_fit("the curve", self.curve.values.shape[1], audio)
+        return self.curve._motions(audio.sample_rate, self.shape, self.sound_speed_m_s)
+
+    def _change(self, name: str, value: Any) -> None:
+        """The kernel takes whole targets in frames, so units and counts may change as it runs."""
+        with self._lock:
+            values = self._values | {"samples": 0.0, "ms": 0.0, name: value}
+            self.check_together(values)
+            running = list(self._instances) if self.curve is None else []
+            targets = [self._targets(values, instance) for instance in running]
+            self._values = values
+            for instance, delays in zip(running, targets, strict=True):
+                instance.state.targets[:] = delays
+
+    def _targets(self, values: dict[str, Any], instance: Instance) -> Floats:
+        """The ring's delays for new values, or ValueError if this state cannot follow them."""
+        delays = _delays(values, instance.audio)
+        require_room(delays.max(), instance.state.room, instance.audio)
+        targets = delays + instance.latency
+        if targets.min() < 0:
+            raise ValueError(
+                f"a delay of {delays.min():.12g} samples is earlier than the {instance.latency} "
+                "that this running Delay looks ahead; start a new one at the earliest delay that "
+                "you need, and change it from there"
+            )
+        if np.any((targets < self.interpolator.full_quality_delay) & (targets % 1 != 0)):
+            warnings.warn(
+                "this Delay started with too little look-ahead for so short a delay, and uses a "
+                "shorter filter; for full quality, start it at the shortest delay that you need",
+                stacklevel=5,
+            )
+        return targets
+
+
+def _delays(values: dict[str, Any], audio: Format) -> Floats:
+    """The delay of each channel, in frames."""
+    for name in "samples", "ms":
+        _require_fit(name, np.size(values[name]), audio)
+    in_ms = in_frames(values["ms"], "delay_ms", audio.sample_rate)
+    return np.zeros(audio.channels) + values["samples"] + in_ms
+
+
+def _require_fit(name: str, count: int, audio: Format) -> None:
+    if count in (1, audio.channels):
+        return
+    remedy = "give one delay, or one for each channel"
+    if audio.channels == 1:
+        remedy = f"copy mono to {count} channels first, with --channels {count} or channels={count}"
+    raise ValueError(
+        f"{name} has {count} delays, but the sound has {audio.channels} "
+        f"channel{'s' * (audio.channels > 1)}; {remedy}"
+    )
 
 
 @kernel
 def _delay(state: Fields, block: Samples) -> None:
-    delays = state.delays
+    frames = block.shape[1]
     for channel, ring in enumerate(state.rings):
-        samples = state.samples[min(channel, len(state.samples) - 1)]
-        ms = state.ms[min(channel, len(state.ms) - 1)]
-        for n in range(block.shape[1]):
-            delays[n] = samples[n] + ms[n] * state.sample_rate / 1000 + state.lookahead
+        heads = state.heads[channel]
+        move_heads(heads, state.targets[channel], frames)
         write(ring, block[channel])
-        read(state.reader, ring, delays, block[channel])
+        read_heads(heads, state.reader, ring, ring.written - frames, 0, block[channel])

@@ -1,0 +1,102 @@
+"""Joins the rows of one column with cubics, and finds how far and how fast they go."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fdengine import checks
+from fdengine.checks import Floats
+from fdengine.kernels.track import follow, make_track
+from fdengine.native.compiler import array_type, python_function
+from fdengine.native.state import Fields, State, type_of
+
+SHAPES = "monotone", "spline", "linear"
+# Faster reads are filtered as if at this speed. A jump in the delay looks like one.
+MAX_SPEED = 256.0
+
+
+class Motion:
+    """A delay at every frame, as cubic pieces. The first and the last hold the end values.
+
+    All is in frames. If `at_emission`, each delay belongs to the sound that sets out at its knot,
+    and otherwise to the sound that arrives then.
+
+    For each piece, `shortest` and `longest` bound its delay, and `fastest` its reading speed.
+    """
+
+    def __init__(
+        self, knots: Floats, delays: Floats, shape: str, sample_rate: float, *, at_emission: bool
+    ) -> None:
+        self._at_emission = at_emission
+        self._starts = np.r_[knots[0], knots]
+        self._cubics = np.zeros((len(knots) + 1, 4))
+        self._cubics[:, 0] = np.r_[delays[0], delays]
+        self._cubics[1:-1, 1:] = _join(knots, delays, shape)
+        widths = np.r_[0, np.diff(knots), 0]
+        self.shortest, self.longest = _extremes(self._cubics, widths)
+        falling, rising = _extremes(_derivative(self._cubics), widths)
+        if at_emission:
+            self._require_subsonic(falling, sample_rate)
+            self.fastest = 1 / (1 + falling)
+        else:
+            self.fastest = np.maximum(1 - falling, rising - 1).clip(max=MAX_SPEED)
+
+    def _require_subsonic(self, falling: Floats, sample_rate: float) -> None:
+        if (too_fast := 1 + falling < 1 / MAX_SPEED).any():
+            piece = int(too_fast.argmax())
+            start_s, end_s = self._starts[piece : piece + 2] / sample_rate
+            raise ValueError(
+                f"from {start_s:.9g} to {end_s:.9g} s, the curve's source approaches at "
+                f"{-falling[piece]:.3g} times the speed of sound, and must stay below it; "
+                "check the distances there, or try shape=linear"
+            )
+
+    def track(self, first_frame: int) -> State:
+        """The state with which `follow` goes along it, from that frame on."""
+        return make_track(self._starts, self._cubics, first_frame, at_emission=self._at_emission)
+
+    def delays(self, frames: int) -> Floats:
+        track, delays = self.track(0), np.empty(frames)
+        _follower(type_of(track))(track, delays, np.empty(frames))
+        return delays
+
+
+def _join(knots: Floats, delays: Floats, shape: str) -> Floats:
+    """The first to third coefficient between each two knots, in frames since the first of them."""
+    if shape not in SHAPES:
+        raise ValueError(f"shape={shape!r} is not known; {checks.suggestion(str(shape), SHAPES)}")
+    if not (np.diff(knots) > 0).all():
+        raise ValueError("two of the curve's times are too close to tell apart; remove one")
+    if shape == "linear" or len(knots) < 3:
+        return np.outer(np.diff(delays) / np.diff(knots), [1, 0, 0])
+    from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import
+
+    with np.errstate(over="ignore"):  # a slope near zero has a reciprocal beyond all range
+        joined = (CubicSpline if shape == "spline" else PchipInterpolator)(knots, delays)
+    return joined.c[2::-1].T
+
+
+def _derivative(cubics: Floats) -> Floats:
+    return np.roll(cubics * np.arange(4), -1, axis=1)
+
+
+def _extremes(cubics: Floats, widths: Floats) -> tuple[Floats, Floats]:
+    """The least and the greatest value of each cubic, from 0 to its width."""
+    c, b, a, _ = _derivative(cubics).T
+    with np.errstate(all="ignore"):
+        # This form of the quadratic formula also finds the one root that is left when a is 0.
+        q = -0.5 * (b + np.copysign(np.sqrt(b * b - 4 * a * c), b))
+        places = np.nan_to_num([q / a, c / q, 0 * widths, widths]).clip(0, widths)
+    values = np.polynomial.polynomial.polyval(places, cubics.T, tensor=False)
+    return values.min(axis=0), values.max(axis=0)
+
+
+def _follow_from_start(track: Fields, delays: Floats, speeds: Floats) -> None:
+    follow(track, 0, delays, speeds)
+
+
+@functools.cache
+def _follower(layout: Any) -> Any:
+    row = array_type(np.float64)
+    return python_function(_follow_from_start, (layout, row, row))

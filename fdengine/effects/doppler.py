@@ -1,0 +1,191 @@
+"""Doppler: a source that passes the listener in a straight line.
+
+Sound that is heard at time t left the source a delay d earlier, when it was c d away:
+
+    (c d) ** 2 = distance ** 2 + (speed (t - d - pass)) ** 2
+
+That is a quadratic in d, so each frame has an exact solution, and nothing accumulates.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.curves.units import SOUND_SPEED_M_S, SOUND_SPEEDS_M_S
+from fdengine.effects.room import MaxTime, make_room, require_room, ringing
+from fdengine.interpolators import new_reader
+from fdengine.kernels.heads import make_tape, slide, take_over
+from fdengine.kernels.ring import make_rings, write
+from fdengine.kernels.stretched import (
+    make_antialiased,
+    read_antialiased,
+    stretched_lookahead,
+    stretched_reach,
+)
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+from fdengine.native.views import span
+from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Size, Stage
+from fdengine.processor.instance import Instance
+
+MAX_MACH = 0.9
+MAX_SPEED = 1 / (1 - MAX_MACH) + 1  # of reading; catching up with a new path adds less than 1
+# Beyond the end of its travel the source brakes, over this share of the delay gained till then.
+BRAKING = 0.05
+# After a change, the source joins its new path in this time, or in this many times the gap
+# between the two delays, which keeps the reading speed within 0.4 of the paths' own.
+JOIN_S, JOIN_PER_GAP = 0.3, 4.0
+
+
+class Doppler(Processor):
+    """Move a sound past the listener in a straight line: higher coming, lower going.
+
+    The sound takes its true time to arrive, and its level falls with distance from 1 at the
+    closest point. The source moves for travel_s before and after it passes, and beyond that it
+    rests. When a parameter changes, it flies over to its new path.
+    """
+
+    speed_m_s: Parameter = Parameter(
+        20, 0, 300, unit="m/s", glide_s=0, help="The source's speed, up to 0.9 of the sound's"
+    )
+    distance_m: Parameter = Parameter(10, 0.1, 1000, unit="m", glide_s=0, help="How close it comes")
+    sound_speed_m_s: Parameter = Parameter(
+        SOUND_SPEED_M_S, *SOUND_SPEEDS_M_S, unit="m/s", glide_s=0, help="The speed of sound"
+    )
+    pass_s: Parameter = Parameter(
+        2, -1e6, 1e6, unit="s", glide_s=0, help="When it is closest, from the start of the sound"
+    )
+    travel_s: Size = Size(
+        30, 1, 3600, unit="s", help="How long it moves before it passes, and after"
+    )
+    max_time_ms: MaxTime = MaxTime(
+        help="The longest delay while it runs; by default 30 s, and less beyond stereo"
+    )
+    interpolator: InterpolatorChoice = InterpolatorChoice("sinc64")
+
+    def check_together(self, values: dict[str, Any]) -> None:
+        speed, limit = values["speed_m_s"], MAX_MACH * values["sound_speed_m_s"]
+        if speed > limit:
+            raise ValueError(
+                f"speed_m_s={speed:g} is too near to sound_speed_m_s={values['sound_speed_m_s']:g}"
+                f" or beyond it; give at most {limit:.12g}"
+            )
+
+    def build(self, audio: Format) -> Stage:
+        room = make_room(_longest(self._values, audio), self.max_time_ms, audio, wanted_s=30)
+        fastest = self.sound_speed_m_s / (self.sound_speed_m_s - self.speed_m_s)
+        needed = max(self.interpolator.full_quality_delay, stretched_lookahead(fastest))
+        closest = self.distance_m / self.sound_speed_m_s * audio.sample_rate
+        latency = max(0, math.ceil(needed - closest))
+        reach, reader = stretched_reach(MAX_SPEED), new_reader(self.interpolator, audio.dtype)
+        return Stage(
+            _doppler,
+            latency=latency,
+            lookahead=latency,
+            room=room,
+            travel=self.travel_s * audio.sample_rate,
+            path=State(mach=0.0, closest=0.0, passing=0.0),  # in frames; set by the first block
+            source=State(
+                has_started=False,
+                delay=0.0,
+                change=0.0,  # of the delay, in the last frame
+                gain=0.0,
+                joined=1.0,  # from 0 just after a change to 1 on the path
+                delay_tape=make_tape(0, audio.sample_rate),
+                gain_tape=make_tape(0, audio.sample_rate),
+            ),
+            rings=make_rings(audio.channels, room + latency, audio.dtype, reach=reach),
+            antialiased=make_antialiased(reader, MAX_SPEED, audio.dtype),
+            delays=audio.scratch(dtype=np.float64),
+            speeds=audio.scratch(dtype=np.float64),
+            gains=audio.scratch(dtype=np.float64),
+        )
+
+    def check_running(self, values: dict[str, Any], instance: Instance) -> None:
+        require_room(_longest(values, instance.audio), instance.state.room, instance.audio)
+
+    def tail_frames(self, audio: Format) -> float:
+        """The input may end at any point of the path, so this allows for the farthest."""
+        reach = max(ringing(self.interpolator), stretched_lookahead(1))
+        return math.ceil(_longest(self._values, audio) + reach)
+
+
+def _longest(values: dict[str, Any], audio: Format) -> float:
+    """The delay of the source at rest, in frames."""
+    frames_per_m = audio.sample_rate / values["sound_speed_m_s"]
+    closest = values["distance_m"] * frames_per_m
+    end = math.hypot(closest, values["speed_m_s"] * values["travel_s"] * frames_per_m)
+    return end + BRAKING * (end - closest)
+
+
+@kernel
+def _doppler(state: Fields, block: Samples) -> None:
+    frames, source = block.shape[1], state.source
+    delays, speeds, gains = span(state.delays, 0, frames), state.speeds, state.gains
+    _take_up_parameters(state)
+    first, closest = state.frame - state.lookahead, state.path.closest
+    for n in range(frames):
+        delays[n] = _path_delay(state, first + n)
+        gains[n] = closest / delays[n]
+    for n in range(frames):
+        delay = delays[n]
+        if source.joined < 1:
+            delay, gains[n] = _join_path(source, delay, gains[n], JOIN_S * state.sample_rate)
+        delay = min(max(delay, 0.0), state.room)  # but for rounding, it is so
+        source.change, source.delay = delay - source.delay, delay
+        delays[n], speeds[n] = delay + state.lookahead, 1 - source.change
+    source.gain = gains[frames - 1]
+    for channel, ring in enumerate(state.rings):
+        write(ring, block[channel])
+    start = state.rings[0].written - frames
+    read_antialiased(state.antialiased, state.rings, start, delays, speeds, block)
+    for channel in range(len(block)):
+        samples = block[channel]
+        for n in range(frames):
+            samples[n] *= gains[n]
+
+
+@kernel
+def _take_up_parameters(state: Fields) -> None:
+    path, source, sound_speed = state.path, state.source, state.sound_speed_m_s[0]
+    mach = min(state.speed_m_s[0] / sound_speed, MAX_MACH)
+    closest = state.distance_m[0] / sound_speed * state.sample_rate
+    passing = state.pass_s[0] * state.sample_rate
+    if mach == path.mach and closest == path.closest and passing == path.passing:
+        return
+    path.mach, path.closest, path.passing = mach, closest, passing
+    if source.has_started:
+        take_over(source.delay_tape, source.delay, source.change, 0.0, state.room)
+        take_over(source.gain_tape, source.gain, 0.0, 0.0, 1.0)
+        source.joined = 0.0
+    else:
+        source.delay = _path_delay(state, state.frame - state.lookahead - 1)
+        source.has_started = True
+
+
+@kernel
+def _path_delay(state: Fields, frame: int) -> float:
+    """The delay of the sound that is heard at a frame."""
+    mach, closest = state.path.mach, state.path.closest
+    along, narrowing = mach * (frame - state.path.passing), 1 - mach * mach
+    delay = (math.sqrt(along * along + narrowing * closest * closest) - mach * along) / narrowing
+    # From the end of the travel on, a parabola brings the delay to rest with no corner.
+    end = math.sqrt(closest * closest + (mach * state.travel) * (mach * state.travel))
+    braking = 2 * BRAKING * max(end - closest, 0.0)
+    beyond = min(delay - end, braking)
+    return end + beyond - beyond * beyond / (2 * braking) if beyond > 0 else min(delay, end)
+
+
+@kernel
+def _join_path(source: Fields, delay: float, gain: float, frames: float) -> tuple[float, float]:
+    """One frame of the way to a new path, whose own delay and gain are given.
+
+    Tape sets out smoothly from where the source was, but would trail a moving path for ever. So
+    the result moves over from the tape to the path itself.
+    """
+    taped_delay, taped_gain = slide(source.delay_tape, delay), slide(source.gain_tape, gain)
+    joined = min(source.joined + 1 / max(frames, JOIN_PER_GAP * abs(delay - taped_delay)), 1.0)
+    share, source.joined = joined * joined * (3 - 2 * joined), joined
+    return taped_delay + share * (delay - taped_delay), taped_gain + share * (gain - taped_gain)

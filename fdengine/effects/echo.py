@@ -1,0 +1,227 @@
+"""Echo: a delay in a feedback loop."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.curves.units import in_frames
+from fdengine.effects.room import MaxTime, make_room, require_room, ringing
+from fdengine.interpolators import new_reader
+from fdengine.kernels.blocks import extremes, fill, flushed
+from fdengine.kernels.heads import (
+    FASTEST_TAPE,
+    is_at_rest,
+    make_heads,
+    make_tape,
+    move_heads,
+    read_heads,
+    slide,
+)
+from fdengine.kernels.ring import make_rings, write
+from fdengine.kernels.stretched import make_antialiased, read_antialiased, stretched_lookahead
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields
+from fdengine.native.views import span
+from fdengine.processor import (
+    TAIL_DB,
+    Choice,
+    Format,
+    InterpolatorChoice,
+    Parameter,
+    Processor,
+    Stage,
+    Switch,
+)
+from fdengine.processor.instance import Instance
+
+MAX_LOOP_GAIN = 0.995  # feedback times the interpolator's peak gain
+# The damping filter's cutoff is this, over the square of `damping`.
+DULLEST_HZ = 500.0
+TAPE_LOOKAHEAD = stretched_lookahead(FASTEST_TAPE)
+ROUNDING = 1e-14  # a time this near to whole frames, relatively, is meant to be whole
+
+
+class Echo(Processor):
+    """Repeat a sound, each time softer and duller.
+
+    Undamped, repeat k comes exactly k times time_ms late. A new time either slides there like
+    tape, bending the pitch by up to an octave, or crossfades.
+    """
+
+    time_ms: Parameter = Parameter(
+        350, 1, 30_000, unit="ms", glide_s=0, help="From one repeat to the next"
+    )
+    feedback: Parameter = Parameter(0.4, 0, 0.99, help="Each repeat's level, against the last")
+    damping: Parameter = Parameter(0.3, 0, 1, help="How much duller each repeat is than the last")
+    mix: Parameter = Parameter(0.3, 0, 1, help="From dry (0) to wet (1)")
+    ping_pong: Switch = Switch(False, help="Send each repeat to the next channel")
+    time_change: Choice = Choice("tape", "crossfade", help="How it gets to a new time")
+    max_time_ms: MaxTime = MaxTime(
+        help="The longest time while it runs; by default 30 s, and less beyond stereo"
+    )
+    interpolator: InterpolatorChoice = InterpolatorChoice("sinc64")
+
+    def build(self, audio: Format) -> Stage:
+        loop = _loop_frames(self.time_ms, audio)
+        room = make_room(loop, self.max_time_ms, audio, wanted_s=Echo.time_ms.high / 1000)
+        if self.ping_pong and audio.channels == 1:
+            warnings.warn(
+                "ping_pong does nothing on one channel; copy mono to two with --channels 2",
+                stacklevel=2,
+            )
+        reader = new_reader(self.interpolator, audio.dtype)
+        return Stage(
+            _echo,
+            room=room,
+            rings=make_rings(audio.channels, room, audio.dtype),
+            reader=reader,
+            antialiased=make_antialiased(reader, FASTEST_TAPE, audio.dtype),
+            # A loop reads before it writes, so these count from the last frame written.
+            heads=make_heads(loop - 1, audio.sample_rate, audio.dtype),
+            tape=make_tape(loop - 1, audio.sample_rate),
+            uses_tape=self.time_change == "tape",
+            ping_pong=self.ping_pong,
+            max_feedback=MAX_LOOP_GAIN / self.interpolator.peak_gain,
+            dullest_frames=_dullest_frames(audio),
+            damped=np.zeros(audio.channels),
+            # The rest holds one block.
+            delays=audio.scratch(dtype=np.float64),
+            speeds=audio.scratch(dtype=np.float64),
+            poles=audio.scratch(dtype=np.float64),
+            wet=audio.scratch(audio.channels),
+            fed=audio.scratch(),
+        )
+
+    def check_running(self, values: dict[str, Any], instance: Instance) -> None:
+        loop = _loop_frames(values["time_ms"], instance.audio)
+        require_room(loop, instance.state.room, instance.audio)
+
+    def tail_frames(self, audio: Format) -> float:
+        if self.mix == 0:
+            return 0
+        loop, nepers = _loop_frames(self.time_ms, audio), TAIL_DB * math.log(10) / 20
+        tail = loop + ringing(self.interpolator, at_whole_delay=loop.is_integer())
+        if self.feedback == 0:
+            return math.ceil(tail)
+        gain = min(self.feedback * self.interpolator.peak_gain, MAX_LOOP_GAIN)
+        # A held tone builds up to 1 / (1 - gain), and must fall from there.
+        repeats = math.floor((nepers - math.log(1 - gain)) / -math.log(gain))
+        lag = self.damping**2 * _dullest_frames(audio)
+        return math.ceil(tail + repeats * (loop + lag) + nepers * lag)
+
+
+def _loop_frames(time_ms: float, audio: Format) -> float:
+    frames = float(in_frames(time_ms, "delay_ms", audio.sample_rate))
+    if frames < 1:
+        raise ValueError(
+            f"time_ms={time_ms:g} is less than one sample at {audio.sample_rate:g} Hz; "
+            f"give at least {1000 / audio.sample_rate:.9g}"
+        )
+    return frames
+
+
+def _dullest_frames(audio: Format) -> float:
+    """The damping filter's longest time constant."""
+    return audio.sample_rate / (math.tau * DULLEST_HZ)
+
+
+@kernel
+def _echo(state: Fields, block: Samples) -> None:
+    frames = block.shape[1]
+    loop = state.time_ms[0] * state.sample_rate / 1000
+    whole = math.floor(loop + 0.5)
+    target = (whole if abs(loop - whole) <= ROUNDING * whole else loop) - 1
+    if state.uses_tape:
+        _plan_tape(state, target, frames)
+    else:
+        move_heads(state.heads, target, frames)
+    damping, poles, dullest = state.damping, state.poles, state.dullest_frames
+    for n in range(frames):
+        lag = damping[n] * damping[n] * dullest
+        poles[n] = lag / (1 + lag)
+    ready = _frames_ready(state, frames)
+    first = 0
+    while first < frames:
+        count = min(ready, frames - first)
+        _read_repeats(state, first, count)
+        _feed_back(state, block, first, count)
+        _blend(state, block, first, count)
+        first += count
+
+
+@kernel
+def _plan_tape(state: Fields, target: float, frames: int) -> None:
+    tape, delays, speeds = state.tape, state.delays, state.speeds
+    if is_at_rest(tape, target):
+        fill(span(delays, 0, frames), target)
+        fill(span(speeds, 0, frames), 1.0)
+        return
+    for n in range(frames):
+        before = tape.target + tape.away
+        delays[n] = min(max(slide(tape, target), 0.0), state.room)  # but for rounding, it is so
+        speeds[n] = 1 - (delays[n] - before)
+
+
+@kernel
+def _frames_ready(state: Fields, frames: int) -> int:
+    """How many frames the loop can read before it must write, anywhere in this block."""
+    heads, lookahead = state.heads, state.reader.full_quality_delay
+    shortest = extremes(span(state.delays if state.uses_tape else heads.new_delays, 0, frames))[0]
+    if heads.is_fading:
+        shortest = min(shortest, extremes(span(heads.old_delays, 0, frames))[0])
+    if state.uses_tape and extremes(span(state.speeds, 0, frames))[1] > 1:
+        lookahead = max(lookahead, TAPE_LOOKAHEAD)
+    return 1 + int(max(shortest - lookahead, 0.0))
+
+
+@kernel
+def _read_repeats(state: Fields, first: int, count: int) -> None:
+    start = state.rings[0].written - 1
+    if state.uses_tape:
+        delays, speeds = span(state.delays, first, count), span(state.speeds, first, count)
+        read_antialiased(state.antialiased, state.rings, start, delays, speeds, state.wet)
+    else:
+        for channel, ring in enumerate(state.rings):
+            wet = span(state.wet[channel], 0, count)
+            read_heads(state.heads, state.reader, ring, start, first, wet)
+
+
+@kernel
+def _feed_back(state: Fields, block: Samples, first: int, count: int) -> None:
+    """Write the input and the damped repeats to each ring."""
+    fed, max_feedback = span(state.fed, 0, count), state.max_feedback
+    feedback, poles = span(state.feedback, first, count), span(state.poles, first, count)
+    for channel, ring in enumerate(state.rings):
+        _take_input(state.ping_pong, block, channel, first, fed)
+        before = channel - 1 if channel else len(block) - 1
+        wet, damped = state.wet[before if state.ping_pong else channel], state.damped[channel]
+        for n in range(count):
+            damped = flushed((1 - poles[n]) * wet[n] + poles[n] * damped)
+            fed[n] = flushed(fed[n] + min(feedback[n], max_feedback) * damped)
+        state.damped[channel] = damped
+        write(ring, fed)
+
+
+@kernel
+def _take_input(ping_pong: bool, block: Samples, channel: int, first: int, fed: Samples) -> None:
+    """Each ring takes its own channel. In ping-pong, the first takes the mean of them all."""
+    fill(fed, 0.0)
+    if ping_pong and channel > 0:
+        return
+    sources = len(block) if ping_pong else 1
+    for source in range(channel, channel + sources):
+        samples, share = span(block[source], first, len(fed)), 1 / sources
+        for n in range(len(fed)):
+            fed[n] += share * samples[n]
+
+
+@kernel
+def _blend(state: Fields, block: Samples, first: int, count: int) -> None:
+    mix = span(state.mix, first, count)
+    for channel in range(len(block)):
+        samples, wet = span(block[channel], first, count), state.wet[channel]
+        for n in range(count):
+            samples[n] = (1 - mix[n]) * samples[n] + mix[n] * wet[n]
