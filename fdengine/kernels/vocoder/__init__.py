@@ -1,0 +1,18 @@
+"""A phase vocoder: it stretches sound in time, and leaves its pitch alone.
+
+Each hop, it takes the spectrum of a long window, turns every partial so that it continues the
+last hop's, and crossfades to the middle of the result. The long window tells close notes apart.
+Using only its middle keeps the timing sharp, and the latency the same at any stretch.
+
+pairs      complex numbers, eight at a time
+fft        the complex FFT, a pass at a time
+frames     from samples to a spectrum, and back
+timeline   where each input frame lies in the stretched sound
+onsets     when attacks begin
+attacks    keeping an attack whole, and on time
+phases     turning each partial, and locking its neighbours to it
+schedule   the work of one hop, as small tasks spread over time
+stretcher  all of it together
+
+Work on a frame or a spectrum is done from `start` to `stop`, so that it can be cut into slices.
+"""

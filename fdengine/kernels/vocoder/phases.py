@@ -1,0 +1,107 @@
+"""Turns each partial, so that it carries on from the last hop although the hops are stretched.
+
+Every bin around a peak turns as the peak does, so a partial keeps its shape. Every channel turns
+alike, so the levels and phases between channels stay as they were.
+"""
+
+import math
+
+from numpy.typing import DTypeLike
+
+from fdengine.kernels.vocoder.pairs import (
+    angle_of,
+    conjugate,
+    load_pair,
+    plus,
+    power_of,
+    rotor,
+    store_pair,
+    times,
+    wrapped,
+)
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import item, load, store
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, Vector, convert, fma, lane_numbers, splat, where
+from fdengine.native.views import aligned_zeros, span
+
+# With no stretch, every partial drifts back to the input's phase at this rate: within a second.
+RETURN_HZ = 0.5
+MARGIN = LANES  # zeros around a row of bins, so that each bin has two neighbours
+
+
+def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: DTypeLike) -> State:
+    return State(
+        bins=bins,
+        hop=hop,
+        return_turns=RETURN_HZ * hop / sample_rate,
+        spectra=aligned_zeros((channels, 2 * bins), dtype),
+        previous=aligned_zeros((channels, 2 * bins), dtype),
+        turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # of the output, ahead of the input
+        power=aligned_zeros(bins + 2 * MARGIN, dtype),
+    )
+
+
+@kernel
+def turns_in(phases: Fields, k: int, samples: int) -> Vector:
+    """How far the centres of bins k to k + LANES turn in some samples, less most whole turns,
+    which would cost float32 its precision."""
+    per_bin = samples * (0.5 / phases.bins)
+    first = (k + 0.5) * per_bin
+    return fma(convert(lane_numbers(), phases.turns.dtype), per_bin, first - math.floor(first))
+
+
+@kernel
+def advance(phases: Fields, stretched_hop: int, unstretched: bool, start: int, stop: int) -> None:
+    """Measure each bin's frequency over the last hop, and turn it for the samples that the
+    stretch adds."""
+    spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
+    hop, added = phases.hop, stretched_hop - phases.hop
+    most_back = phases.return_turns if unstretched else 0.0
+    zero = splat(turns.dtype.type(0))
+    for k in range(start, stop, LANES):
+        level, change = zero, (zero, zero)
+        for channel in range(len(spectra)):
+            now = load_pair(spectra[channel], k)
+            level += power_of(now)
+            change = plus(change, times(now, conjugate(load_pair(previous[channel], k))))
+            store_pair(previous[channel], k, now)
+        off_centre = wrapped(angle_of(change) - turns_in(phases, k, hop))
+        ahead = load(turns, MARGIN + k) + turns_in(phases, k, added)
+        ahead = wrapped(fma(off_centre, added / hop, ahead))
+        ahead -= where(ahead > most_back, most_back, where(ahead < -most_back, -most_back, ahead))
+        store(turns, MARGIN + k, ahead)
+        store(power, MARGIN + k, level)
+    turns[MARGIN] = 0  # an offset has no phase to turn
+
+
+@kernel
+def lock_upwards(phases: Fields, start: int, stop: int) -> None:
+    """Hand each peak's turn on to the bins above it, for as long as they fall."""
+    power, turns = phases.power, span(phases.turns, MARGIN + start, stop - start)
+    held = phases.turns[MARGIN + start - 1]
+    for k in range(len(turns)):
+        at, own = MARGIN + start + k, turns[k]
+        held = held if item(power, at - 1) > item(power, at) else own
+        turns[k] = held
+
+
+@kernel
+def lock_downwards(phases: Fields, start: int, stop: int) -> None:
+    """The same to the bins below, with `start` and `stop` counted from the top. The bin in a
+    valley goes to its louder neighbour."""
+    power, turns, top = phases.power, phases.turns, MARGIN + phases.bins - 1
+    held = turns[top - start + 1]
+    for at in range(top - start, top - stop, -1):
+        below, here, own = item(power, at - 1), item(power, at), item(turns, at)
+        held = held if item(power, at + 1) > (below if below > here else here) else own
+        span(turns, at, 1)[0] = held
+
+
+@kernel
+def rotate(phases: Fields, start: int, stop: int) -> None:
+    spectra, turns = phases.spectra, phases.turns
+    for k in range(start, stop, LANES):
+        turn = rotor(load(turns, MARGIN + k))
+        for channel in range(len(spectra)):
+            store_pair(spectra[channel], k, times(load_pair(spectra[channel], k), turn))
