@@ -1,0 +1,67 @@
+"""One plucked note, as an array."""
+
+import numpy as np
+
+from fdengine import checks
+from fdengine.checks import Floats
+from fdengine.interpolators import Interpolator
+from fdengine.waveguide.notes import Note
+from fdengine.waveguide.strings import Strings
+
+GAIN_DB = 6.0  # one note needs none of the room that `Strings` leaves for a chord
+MAX_FRAMES = 1 << 31
+
+
+def pluck(
+    note: Note,
+    seconds: float,
+    sample_rate: float,
+    *,
+    decay_s: float = Strings.decay_s.default,
+    brightness: float = Strings.brightness.default,
+    position: float = Strings.position.default,
+    pickup: float = Strings.pickup.default,
+    stiffness: float = Strings.stiffness.default,
+    interpolator: str | Interpolator = Strings.interpolator.default,
+) -> Floats:
+    """A plucked string that is exactly in tune. The same arguments give the same sound.
+
+    Args:
+        note: A frequency in hertz, or a name such as "A4", "f#3" or "Bb2".
+        seconds: The length of the result.
+        sample_rate: In hertz.
+        decay_s: The fundamental's time to fall by 60 dB, from 0.01 to 100.
+        brightness: From 0 to 1: how sharp the pluck is, and how long high partials last. A high
+            note is brighter than this if it could not otherwise last for `decay_s`.
+        position: Where it is plucked, as a share of the length. 1/5 removes harmonic 5.
+        pickup: Where it is heard, which removes harmonics in the same way.
+        stiffness: From 0 to 1. It stretches the partials, and leaves the fundamental in tune.
+        interpolator: FIR interpolators lose a little on every trip, which shortens high notes.
+
+    Returns:
+        Mono float64, within full scale.
+
+    Raises:
+        ValueError: An argument is out of range, or the note is too high for the sample rate.
+
+    Example:
+        y = fd.pluck("A4", 2.0, 48000, decay_s=3.0)
+    """
+    sample_rate = checks.sample_rate(sample_rate)
+    seconds = checks.number("seconds", seconds, 0, MAX_FRAMES / sample_rate)
+    string = Strings(
+        decay_s=decay_s,
+        brightness=brightness,
+        position=position,
+        pickup=pickup,
+        stiffness=stiffness,
+        interpolator=interpolator,
+        gain_db=GAIN_DB,
+        voices=1,
+        open_strings=(),
+    )
+    string.note_on(note, 1.0)
+    sound = string(np.zeros(round(seconds * sample_rate)), sample_rate)
+    # Partials that drift apart in phase can line up into a peak that the pluck never had.
+    sound /= max(1.0, sound.max(initial=0), -sound.min(initial=0))
+    return sound
