@@ -7,7 +7,6 @@ import numpy as np
 from fdengine.checks import Samples
 from fdengine.effects.sweep import (
     DELAY_GLIDE_S,
-    MAX_FEEDBACK,
     add_copies,
     begin_block,
     blend,
@@ -16,6 +15,7 @@ from fdengine.effects.sweep import (
     sum_voices,
     sweep_tail,
 )
+from fdengine.effects.sweep_gains import MAX_FEEDBACK
 from fdengine.kernels.reader import read
 from fdengine.kernels.ring import make_rings, write
 from fdengine.native.compiler import kernel
