@@ -14,7 +14,8 @@ MAX_CHANNELS = 256
 MIN_SAMPLE_RATE, MAX_SAMPLE_RATE = 1.0, 10_000_000.0
 
 Samples = NDArray[Any]  # float32 or float64
-Floats = NDArray[np.float64]
+SampleType = np.dtype[Any]
+Floats = NDArray[Any]  # float64
 
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
@@ -62,23 +63,27 @@ def sample_type(dtype: DTypeLike) -> np.dtype[Any]:
     raise ValueError(f"dtype must be 'float32' or 'float64', not {dtype!r}")
 
 
-def real_array(name: str, values: ArrayLike) -> NDArray[Any]:
-    """An array of real numbers, in whatever type it came."""
+def array(name: str, values: ArrayLike) -> NDArray[Any]:
     try:
-        array = np.asarray(values)
+        return np.asarray(values)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers") from error
-    if array.dtype.kind not in "fiu":
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype.name}")
-    return array
+
+
+def real_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    """An array of real numbers, in whatever type it came."""
+    result = array(name, values)
+    if result.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers, not {result.dtype.name}")
+    return result
 
 
 def audio(name: str, values: ArrayLike) -> Samples:
     """A whole signal, (frames,) or (frames, channels). All but float32 becomes float64."""
-    array = real_array(name, values)
-    audio_shape(name, array.shape)
-    is_float32 = array.dtype.kind == "f" and array.itemsize == 4
-    return np.require(array, np.float32 if is_float32 else np.float64, "A")
+    signal = real_array(name, values)
+    audio_shape(name, signal.shape)
+    is_float32 = signal.dtype.kind == "f" and signal.itemsize == 4
+    return np.require(signal, np.float32 if is_float32 else np.float64, "A")
 
 
 def audio_shape(name: str, shape: tuple[int, ...]) -> None:

@@ -13,7 +13,7 @@ from fdengine.delay_shapes import as_delays, refuse_first, require_finite
 from fdengine.interpolators import Interpolator, as_interpolator, new_reader
 from fdengine.kernels import CHUNK
 from fdengine.kernels.line import (
-    OUT_OF_RANGE,
+    OVERLAPS,
     PROCESS,
     READ,
     STEPS_DOWN,
@@ -81,6 +81,9 @@ class DelayLine:
             f"dtype='{self._dtype}', max_block={self._max_block})"
         )
 
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a DelayLine is a running state, and cannot be copied; make a new one")
+
     def process(self, block: Samples, delay: ArrayLike, *, out: Samples | None = None) -> Samples:
         """Write a block of any length, and return it delayed. `out` may be `block` itself."""
         # Well-formed arguments are checked in compiled code, many times faster than here.
@@ -135,19 +138,22 @@ class DelayLine:
         """Call the kernel with checked audio, and put its objections into words."""
         delays = as_delays(delay, len(block), self._channels)
         audio, result = (checks.columns(np.asarray(array)) for array in (block, out))
-        status = self._callers[2](self._address, action, audio, delays, result)
-        if status == OUT_OF_RANGE:
-            self._refuse(delays)
-        if status == STEPS_DOWN:
-            warnings.warn(
-                f"a delay of {delays[delays % 1 > 0].min():g} is below full_quality_delay="
-                f"{self.full_quality_delay:g} of {self._interpolator}, so a shorter filter is used; "
-                "for full quality add that much delay, or use fdengine.delay on the whole signal",
-                stacklevel=3,
-            )
-            self._line.state.may_step_down = True
-            self._run(action, block, delay, out)
+        while status := self._callers[2](self._address, action, audio, delays, result):
+            if status == OVERLAPS:
+                audio, delays = audio.copy(), delays.copy()
+            elif status == STEPS_DOWN:
+                warnings.warn(self._step_down_warning(delays), stacklevel=3)
+                self._line.state.may_step_down = True
+            else:
+                self._refuse(delays)
         self._dimensions = block.ndim
+
+    def _step_down_warning(self, delays: Floats) -> str:
+        return (
+            f"a delay of {delays[delays % 1 > 0].min():g} is below full_quality_delay="
+            f"{self.full_quality_delay:g} of {self._interpolator}, so a shorter filter is used; "
+            "for full quality add that much delay, or use fdengine.delay on the whole signal"
+        )
 
     def _refuse(self, delays: Floats) -> NoReturn:
         require_finite(delays)

@@ -28,7 +28,7 @@ def as_delays(delay: ArrayLike, frames: int, channels: int | None) -> Floats:
             f"(one dimension is always per frame), or a shape that broadcasts to "
             f"({frames}, {channels or 'channels'}), such as [[0, 0.37]] for one value a channel"
         )
-    return np.require(delays, np.float64, "AE")
+    return np.require(delays, np.float64, "A")
 
 
 def refuse_first(delays: Floats, is_bad: np.ndarray, problem: str) -> NoReturn:

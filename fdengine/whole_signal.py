@@ -37,8 +37,8 @@ def delay(
 
     >>> stereo = delay(mono, [[0, 0.37]])
     """
-    if np.iscomplexobj(x):
-        return _delay_complex(np.asarray(x), delay, interpolator, antialias)
+    if np.iscomplexobj(x := checks.array("x", x)):
+        return _delay_complex(x, delay, interpolator, antialias)
     signal = checks.audio("x", x)
     if len(signal) > MAX_FRAMES:
         raise ValueError(

@@ -1,5 +1,6 @@
 """The `fdengine` program: finds the commands, and turns failures into one line each."""
 
+import gc
 import importlib
 import io
 import logging
@@ -58,7 +59,7 @@ def _fail(message: object) -> NoReturn:
     sys.exit(1)
 
 
-def main() -> None:
+def _set_up_messages() -> None:
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -66,13 +67,29 @@ def main() -> None:
     log = logging.getLogger("fdengine")
     log.addHandler(_Notes())
     log.setLevel(logging.INFO)
-    # Unwind as for Ctrl-C, so that partial files are removed and streams are closed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+
+
+def _unwind_on_signals() -> None:
+    """Leave as for Ctrl-C, so that partial files are removed and streams are closed."""
+    for name in "SIGTERM", "SIGHUP":
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
+
+
+def main() -> None:
+    _set_up_messages()
+    _unwind_on_signals()
     # Nothing here needs BLAS threads, and starting them slows every command.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Numba makes objects by the hundred thousand, and none is garbage. Searching them while it
+    # loads, and again at exit, would be a quarter of a short command's time.
+    gc.set_threshold(100_000)
     try:
         build_app()(prog_name="fdengine")
     except (Error, ValueError, TypeError, OSError) as error:
         _fail(error)
     except MemoryError:
         _fail("out of memory; use a shorter delay or fewer channels")
+    finally:
+        gc.freeze()

@@ -2,10 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
+from fdengine.checks import SampleType
 from fdengine.kernels.reader import filter_signature, make_reader
 from fdengine.native.routine import Routine
 from fdengine.native.state import State
@@ -36,14 +35,14 @@ class Interpolator(ABC):
         return 1.0
 
     @abstractmethod
-    def _kernels(self, dtype: np.dtype[Any]) -> Kernels: ...
+    def _kernels(self, dtype: SampleType) -> Kernels: ...
 
     @abstractmethod
-    def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         """The kernel for delays below `full_quality_delay`, and its state."""
 
 
-def new_reader(interpolator: Interpolator, dtype: np.dtype[Any], *, causal: bool = True) -> State:
+def new_reader(interpolator: Interpolator, dtype: SampleType, *, causal: bool = True) -> State:
     """A reader for `fdengine.kernels.reader`. It serves any number of rings.
 
     If not causal, it takes delays of either sign at full quality, and the ring must hold what

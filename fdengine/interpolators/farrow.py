@@ -4,13 +4,12 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fdengine import checks
-from fdengine.checks import Floats
+from fdengine.checks import Floats, SampleType
 from fdengine.interpolators import tables
 from fdengine.interpolators.base import Interpolator, Kernel, Kernels
 from fdengine.kernels.farrow import farrow_kernels, make_filter, step_down
@@ -44,9 +43,8 @@ class _Tabulated(Interpolator):
 
     @functools.cached_property
     def peak_gain(self) -> float:
-        places = np.linspace(0, 1, 1 + math.ceil(16 / len(self._table())))
-        every = self._table(), *tables.shorter_sincs(self.full_quality_delay, self._widest_step())
-        return max(tables.peak_response(tables.taps_at(table, places)) for table in every)
+        steps = tables.peak_gain_of_steps(self.full_quality_delay, self._widest_step())
+        return max(tables.peak_gain(self._table()), steps)
 
     def _table(self) -> Floats:
         raise NotImplementedError
@@ -55,13 +53,13 @@ class _Tabulated(Interpolator):
         """The widest band of the shorter sincs that it steps down to."""
         return 1.0
 
-    def _kernels(self, dtype: np.dtype[Any]) -> Kernels:
+    def _kernels(self, dtype: SampleType) -> Kernels:
         table = self._table()
         exact = _is_impulse(_whole_delay_taps(table))
         state = make_filter(table, dtype, exact=exact)
         return Kernels(*farrow_kernels(table.shape), state, exact)
 
-    def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         return step_down, tables.sinc_steps(self.full_quality_delay, self._widest_step(), dtype)
 
 

@@ -2,16 +2,15 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
 
 from fdengine import checks
+from fdengine.checks import SampleType
 from fdengine.interpolators.base import Interpolator, Kernel, Kernels
 from fdengine.interpolators.tables import lagrange_matrix, lagrange_steps
 from fdengine.kernels import thiran
+from fdengine.kernels.across_time import make_split
 from fdengine.kernels.farrow import step_down
-from fdengine.kernels.lagrange import lagrange_kernel
+from fdengine.kernels.lagrange import lagrange_kernels
 from fdengine.native.state import State
 
 MAX_LAGRANGE_ORDER = 15
@@ -36,16 +35,16 @@ class Lagrange(Interpolator):
     def full_quality_delay(self) -> float:
         return (self.order - 1) / 2
 
-    def _kernels(self, dtype: np.dtype[Any]) -> Kernels:
-        return Kernels(_lagrange_kernel(self.order), _lagrange_kernel(self.order), State())
+    def _kernels(self, dtype: SampleType) -> Kernels:
+        return Kernels(*_lagrange_kernels(self.order), make_split(dtype))
 
-    def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         return step_down, lagrange_steps(self.full_quality_delay, dtype)
 
 
 @functools.cache
-def _lagrange_kernel(order: int) -> Kernel:
-    return lagrange_kernel(lagrange_matrix(order))
+def _lagrange_kernels(order: int) -> tuple[Kernel, Kernel]:
+    return lagrange_kernels(lagrange_matrix(order))
 
 
 @dataclass(frozen=True)
@@ -65,8 +64,8 @@ class Thiran(Interpolator):
     def full_quality_delay(self) -> float:
         return self.order - 0.5
 
-    def _kernels(self, dtype: np.dtype[Any]) -> Kernels:
-        return Kernels(*thiran.thiran_kernels(self.order), thiran.make_recursion())
+    def _kernels(self, dtype: SampleType) -> Kernels:
+        return Kernels(*thiran.thiran_kernels(self.order), thiran.make_recursion(dtype))
 
-    def _shorter(self, dtype: np.dtype[Any]) -> tuple[Kernel, State]:
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         return thiran.lower_order, State(below=self.full_quality_delay)

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from fdengine.checks import Floats
+from fdengine.checks import Floats, SampleType
 from fdengine.kernels.farrow import make_steps
 from fdengine.native import cache
 from fdengine.native.state import State
@@ -69,6 +69,13 @@ def peak_response(rows: Floats) -> float:
     return float(np.abs(np.fft.rfft(rows, points)).max())
 
 
+def peak_gain(table: Floats) -> float:
+    """The greatest gain of a table, at any frequency and at 16 or more fractions."""
+    return peak_response(
+        taps_at(table, np.linspace(0, 1, math.ceil(16 / len(table)), endpoint=False))
+    )
+
+
 def default_band(taps: int) -> float:
     """The band of a sinc that is not given one.
 
@@ -118,11 +125,16 @@ def shorter_sincs(below: float, band: float) -> list[Floats]:
     return _lagrange_tables(len(lengths) - len(sincs)) + sincs
 
 
+@_kept_on_disk
+def peak_gain_of_steps(below: float, band: float) -> float:
+    return max(map(peak_gain, shorter_sincs(below, band)), default=1.0)
+
+
 @functools.lru_cache(maxsize=64)
-def sinc_steps(below: float, band: float, dtype: np.dtype[Any]) -> State:
+def sinc_steps(below: float, band: float, dtype: SampleType) -> State:
     return make_steps(shorter_sincs(below, band) or _lagrange_tables(1), below, dtype)
 
 
 @functools.cache
-def lagrange_steps(below: float, dtype: np.dtype[Any]) -> State:
+def lagrange_steps(below: float, dtype: SampleType) -> State:
     return make_steps(_lagrange_tables(max(1, math.ceil(below))), below, dtype)

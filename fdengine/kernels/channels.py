@@ -3,7 +3,7 @@
 from fdengine.checks import Samples
 from fdengine.kernels.blocks import copy
 from fdengine.native.compiler import kernel
-from fdengine.native.views import memory_at
+from fdengine.native.views import memory_at, start_of
 
 
 @kernel
@@ -17,6 +17,28 @@ def is_packed(audio: Samples) -> bool:
     """Whether it lies in memory frame after frame, with no gaps."""
     channels, size = audio.shape[1], audio.itemsize
     return audio.strides[0] == channels * size and (channels == 1 or audio.strides[1] == size)
+
+
+@kernel
+def _extent(audio: Samples) -> tuple[int, int]:
+    """The first address that the audio takes up, and the one after its last."""
+    down = (audio.shape[0] - 1) * audio.strides[0]
+    across = (audio.shape[1] - 1) * audio.strides[1]
+    first = start_of(audio) + min(down, 0) + min(across, 0)
+    return first, first + abs(down) + abs(across) + audio.itemsize
+
+
+@kernel
+def may_overlap(a: Samples, b: Samples) -> bool:
+    (a_first, a_end), (b_first, b_end) = _extent(a), _extent(b)
+    return (a.size > 0) & (b.size > 0) & (a_first < b_end) & (b_first < a_end)
+
+
+@kernel
+def is_same(a: Samples, b: Samples) -> bool:
+    """Whether two arrays of one shape are the same elements."""
+    same_across = a.shape[1] == 1 or a.strides[1] == b.strides[1]
+    return start_of(a) == start_of(b) and a.strides[0] == b.strides[0] and same_across
 
 
 @kernel

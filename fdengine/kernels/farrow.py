@@ -5,9 +5,8 @@ import functools
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.ring import MAX_TAPS
 from fdengine.native.compiler import kernel
@@ -38,7 +37,7 @@ def padded(taps: int) -> int:
 whole_vectors = kernel(padded)  # the same, for kernels
 
 
-def make_table(matrices: Floats, dtype: DTypeLike) -> State:
+def make_table(matrices: Floats, dtype: SampleType) -> State:
     """Lay out (segments, powers, taps) for the kernels: oldest tap first, after zeros that fill
     the first vector."""
     segments, powers, taps = matrices.shape
@@ -47,7 +46,7 @@ def make_table(matrices: Floats, dtype: DTypeLike) -> State:
     return State(coefficients=table.ravel(), segments=segments, powers=powers, taps=taps)
 
 
-def make_filter(matrices: Floats, dtype: DTypeLike, *, exact: bool) -> State:
+def make_filter(matrices: Floats, dtype: SampleType, *, exact: bool) -> State:
     """A table, and the working memory of the kernels from `farrow_kernels`."""
     return State(
         table=make_table(matrices, dtype),
@@ -155,7 +154,7 @@ def _copy_whole_delays(ring: Fields, start: int, delays: Floats, out: Samples) -
             out[n] = item(ring.samples, (start + n - int(delays[n])) & ring.mask)
 
 
-def make_steps(shorter: Sequence[Floats], below: float, dtype: DTypeLike) -> State:
+def make_steps(shorter: Sequence[Floats], below: float, dtype: SampleType) -> State:
     """The state of `step_down`. Table n serves delays from n to n + 1, with at most 2n + 2 taps."""
     return State(tables=[make_table(matrices, dtype) for matrices in shorter], below=float(below))
 

@@ -9,8 +9,8 @@ from fdengine.native.compiler import kernel
 from fdengine.native.vectors import Vector, fma, where
 
 
-def lagrange_kernel(matrix: Floats) -> Callable[..., None]:
-    """The kernel for a Farrow matrix, whose row m holds the taps that multiply fraction ** m."""
+def lagrange_kernels(matrix: Floats) -> tuple[Callable[..., None], Callable[..., None]]:
+    """The kernels for a Farrow matrix, whose row m holds the taps that multiply fraction ** m."""
     order, taps = len(matrix) - 1, len(matrix)
     behind = taps // 2
     oldest_first = matrix[:, ::-1].copy()  # becomes constants in the code

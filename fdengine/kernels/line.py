@@ -7,27 +7,36 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.blocks import extremes, fill
-from fdengine.kernels.channels import is_contiguous, is_packed, put_channel, take_channel
+from fdengine.kernels.channels import (
+    is_contiguous,
+    is_packed,
+    is_same,
+    may_overlap,
+    put_rows,
+    take_channel,
+    take_rows,
+)
 from fdengine.kernels.reader import read_trusted
 from fdengine.kernels.ring import write
 from fdengine.native.compiler import array_type, kernel, python_function
 from fdengine.native.routine import Routine, RoutineType, run
 from fdengine.native.state import Fields, State, at_address
-from fdengine.native.views import aligned_zeros, as_columns, memory_at, span
+from fdengine.native.views import aligned_zeros, as_columns, matrix, memory_at, span
 
 # What a call does, as bits.
 WRITE, READ = 1, 2
 PROCESS = WRITE | READ
 # What it reports. Unless it is DONE, nothing has changed.
-DONE, WRONG_SHAPE, OUT_OF_RANGE, STEPS_DOWN = range(4)
+DONE, WRONG_SHAPE, OVERLAPS, OUT_OF_RANGE, STEPS_DOWN = range(5)
+
+Bounds = tuple[float, float]  # the least and the greatest delay
 
 
-def _arguments(dtype: DTypeLike, audio: int = 2, delays: int = 2) -> tuple[Any, ...]:
+def _arguments(dtype: SampleType, audio: int = 2, delays: int = 2) -> tuple[Any, ...]:
     """The types of (action, block, delays, out), with so many dimensions."""
     return (
         types.int64,
@@ -37,20 +46,20 @@ def _arguments(dtype: DTypeLike, audio: int = 2, delays: int = 2) -> tuple[Any, 
     )
 
 
-def make_line(rings: Sequence[State], readers: Sequence[State], dtype: DTypeLike) -> Routine:
+def make_line(rings: Sequence[State], readers: Sequence[State], dtype: SampleType) -> Routine:
     state = State(
         rings=rings,
         readers=[reader.filters for reader in readers],
         newest_block=0,  # its length in frames
         may_step_down=False,
-        samples=aligned_zeros(CHUNK, dtype),
+        rows=aligned_zeros(len(rings) * CHUNK, dtype),
         delays=aligned_zeros(CHUNK, np.float64),
     )
     return Routine(_delay_line, types.int64(*_arguments(dtype)), state)
 
 
 @functools.cache
-def line_caller(dtype: DTypeLike, dimensions: int) -> Any:
+def line_caller(dtype: SampleType, dimensions: int) -> Any:
     """call(line.address, action, block, delays, out), for audio of so many dimensions."""
     line_type = RoutineType(types.int64(*_arguments(dtype)))
 
@@ -66,8 +75,8 @@ def line_caller(dtype: DTypeLike, dimensions: int) -> Any:
 
 
 @kernel
-def _survey(line: Fields, delays: Floats) -> tuple[float, float]:
-    """The least and the greatest delay, or NaN."""
+def _survey(line: Fields, delays: Floats) -> Bounds:
+    """Both bounds are NaN if any delay is not finite."""
     if delays.size and is_packed(delays):
         return extremes(memory_at(delays, 0, 0, delays.size))
     least, greatest = math.inf, -math.inf
@@ -92,41 +101,52 @@ def _any_fraction_below(delays: Floats, limit: float) -> bool:
 
 
 @kernel
-def _write_chunk(line: Fields, block: Samples, start: int, count: int, channel: int) -> None:
-    if is_contiguous(block):
-        chunk = memory_at(block, start, channel, count)
-    else:
-        chunk = span(line.samples, 0, count)
-        take_channel(block, start, channel, chunk)
-    write(line.rings[channel], chunk)
+def _objection(line: Fields, block: Samples, delays: Floats, out: Samples, bounds: Bounds) -> int:
+    if may_overlap(out, delays) or (may_overlap(out, block) and not is_same(out, block)):
+        return OVERLAPS
+    if not (bounds[0] >= 0 and bounds[1] <= line.rings[0].max_delay):
+        return OUT_OF_RANGE
+    limit = line.readers[0].step_down_below
+    if bounds[0] < limit and not line.may_step_down and _any_fraction_below(delays, limit):
+        return STEPS_DOWN
+    return DONE
+
+
+@kernel
+def _write_chunk(line: Fields, block: Samples, start: int, count: int) -> None:
+    channels = block.shape[1]
+    direct = channels == 1 and is_contiguous(block)
+    rows = matrix(memory_at(block, start, 0, count) if direct else line.rows, channels, count)
+    if not direct:
+        take_rows(block, start, rows)
+    for channel in range(channels):
+        write(line.rings[channel], rows[channel])
 
 
 @kernel
 def _read_chunk(
-    line: Fields,
-    frame: int,
-    delays: Floats,
-    bounds: tuple[float, float],
-    out: Samples,
-    start: int,
-    channel: int,
+    line: Fields, frame: int, delays: Floats, bounds: Bounds, out: Samples, start: int
 ) -> None:
-    """Read one channel of `out` from `start` on, which is this `frame` of the stream."""
-    count, column = min(CHUNK, len(out) - start), min(channel, delays.shape[1] - 1)
+    """Read a chunk of `out` from `start` on, which is this `frame` of the stream."""
+    count, channels = min(CHUNK, len(out) - start), out.shape[1]
+    direct = channels == 1 and is_contiguous(out)
+    rows = matrix(memory_at(out, start, 0, count) if direct else line.rows, channels, count)
     row, (low, high) = span(line.delays, 0, count), bounds
-    if len(delays) == 1:
-        fill(row, delays[0, column])
-    elif is_contiguous(delays):
-        row = memory_at(delays, start, column, count)
-    else:
-        take_channel(delays, start, column, row)
-    if low != high and row[0] == row[count - 1]:  # it may be at rest here
-        low, high = extremes(row)
-    direct = is_contiguous(out)
-    chunk = memory_at(out, start, channel, count) if direct else span(line.samples, 0, count)
-    read_trusted(line.readers[channel], line.rings[channel], frame, row, chunk, low, high)
+    for channel in range(channels):
+        if channel < delays.shape[1]:  # otherwise it shares the first channel's delays
+            if len(delays) == 1:
+                fill(row, delays[0, channel])
+            elif is_contiguous(delays):
+                row = memory_at(delays, start, channel, count)
+            else:
+                take_channel(delays, start, channel, row)
+            may_be_at_rest = bounds[0] != bounds[1] and row[0] == row[count - 1]
+            low, high = extremes(row) if may_be_at_rest else bounds
+        read_trusted(
+            line.readers[channel], line.rings[channel], frame, row, rows[channel], low, high
+        )
     if not direct:
-        put_channel(chunk, out, start, channel)
+        put_rows(rows, out, start)
 
 
 @kernel
@@ -134,23 +154,20 @@ def _delay_line(line: Fields, action: int, block: Samples, delays: Floats, out: 
     frames, channels = block.shape
     if channels != len(line.rings) or (action & READ and out.shape != block.shape):
         return WRONG_SHAPE
-    if len(delays) not in (1, frames) or delays.shape[1] not in (1, channels):
+    if (len(delays) != 1 and len(delays) != frames) or (
+        delays.shape[1] != 1 and delays.shape[1] != channels
+    ):
         return WRONG_SHAPE
-    low = high = 0.0
-    if action & READ:
-        low, high = _survey(line, delays)
-        if not (low >= 0 and high <= line.rings[0].max_delay):
-            return OUT_OF_RANGE
-        limit = line.readers[0].step_down_below
-        if low < limit and not line.may_step_down and _any_fraction_below(delays, limit):
-            return STEPS_DOWN
+    bounds = _survey(line, delays)
+    objection = _objection(line, block, delays, out, bounds)
+    if objection != DONE:
+        return objection
     if action & WRITE:
         line.newest_block = frames
     first = line.rings[0].written - (0 if action & WRITE else frames)
     for start in range(0, frames, CHUNK):
-        for channel in range(channels):
-            if action & WRITE:
-                _write_chunk(line, block, start, min(CHUNK, frames - start), channel)
-            if action & READ:
-                _read_chunk(line, first + start, delays, (low, high), out, start, channel)
+        if action & WRITE:
+            _write_chunk(line, block, start, min(CHUNK, frames - start))
+        if action & READ:
+            _read_chunk(line, first + start, delays, bounds, out, start)
     return DONE

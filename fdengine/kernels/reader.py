@@ -9,9 +9,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.blocks import extremes
 from fdengine.kernels.ring import copy_out, ring_type
@@ -24,7 +23,7 @@ DELAYS = array_type(np.float64)
 
 
 @functools.cache
-def filter_signature(dtype: DTypeLike) -> Any:
+def filter_signature(dtype: SampleType) -> Any:
     """(ring, start, delays, out): out[n] is the ring's signal at start + n - delays[n]."""
     return types.none(ring_type(dtype), types.int64, DELAYS, array_type(dtype))
 
@@ -36,7 +35,7 @@ def make_reader(
     *,
     full_quality_delay: float,
     exact: bool,
-    dtype: DTypeLike,
+    dtype: SampleType,
 ) -> State:
     """Join an interpolator's routines. Without `shorter`, the ring must hold the future too."""
     filters = State(

@@ -4,9 +4,7 @@ import functools
 import math
 from typing import Any
 
-from numpy.typing import DTypeLike
-
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.blocks import copy
 from fdengine.native.compiler import kernel
@@ -24,7 +22,7 @@ MAX_SAMPLES = 1 << 30
 
 
 def make_rings(
-    channels: int, max_delay: float, dtype: DTypeLike, *, block: int = CHUNK, reach: int = REACH
+    channels: int, max_delay: float, dtype: SampleType, *, block: int = CHUNK, reach: int = REACH
 ) -> list[State]:
     """One ring a channel, in which every frame of a block can be read `max_delay` back."""
     size = 1 << (max(math.ceil(max_delay) + block + reach, GUARD) - 1).bit_length()
@@ -45,7 +43,7 @@ def make_rings(
 
 
 @functools.cache
-def ring_type(dtype: DTypeLike) -> Any:
+def ring_type(dtype: SampleType) -> Any:
     return type_of(make_rings(1, 0, dtype)[0])
 
 

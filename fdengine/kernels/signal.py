@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.channels import put_channel, take_channel
 from fdengine.kernels.reader import read_from
@@ -27,7 +26,7 @@ class SignalReader:
     """
 
     def __init__(
-        self, rings: list[State], reader: State | Routine, margin: int, dtype: DTypeLike
+        self, rings: list[State], reader: State | Routine, margin: int, dtype: SampleType
     ) -> None:
         self._state = State(
             rings=rings,
@@ -57,7 +56,7 @@ def _read_stretched(
 
 
 @functools.cache
-def _caller(layout: Any, dtype: DTypeLike, antialias: bool) -> Any:
+def _caller(layout: Any, dtype: SampleType, antialias: bool) -> Any:
     read_chunk = _read_stretched if antialias else _read_plain
 
     def read_signal(
@@ -80,7 +79,7 @@ def _caller(layout: Any, dtype: DTypeLike, antialias: bool) -> Any:
             read_chunk(state, start, row, speeds, chunk)
             put_channel(chunk, out, start, 0)
 
-    def column(kind: DTypeLike, readonly: bool) -> Any:
+    def column(kind: Any, readonly: bool) -> Any:
         return array_type(kind, 2, strided=True, readonly=readonly)
 
     arguments = (

@@ -12,9 +12,8 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels.farrow import padded, taps_at, whole_vectors
 from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
 from fdengine.kernels.reader import DELAYS, read_from
@@ -51,7 +50,7 @@ POWERS = 4  # the table for a steady speed holds cubics
 
 
 def stretched_lookahead(speed: float) -> float:
-    """The delay that a read at this speed needs for its full length. Shorter ones get fewer taps."""
+    """The delay that a read at this speed needs. Shorter ones get fewer taps."""
     return HALF_TAPS * max(1.0, speed) + 1
 
 
@@ -61,13 +60,13 @@ def stretched_reach(max_speed: float) -> int:
 
 
 @functools.cache
-def _signature(dtype: DTypeLike) -> Any:
+def _signature(dtype: SampleType) -> Any:
     rings = types.Array(ring_type(dtype), 1, "C")
     return types.none(rings, types.int64, DELAYS, DELAYS, array_type(dtype, 2))
 
 
 def make_antialiased(
-    reader: State, max_speed: float, dtype: DTypeLike, *, steady_speed: float = 1.0
+    reader: State, max_speed: float, dtype: SampleType, *, steady_speed: float = 1.0
 ) -> Routine:
     """A reader for `read_antialiased`. It uses `reader` at speeds up to 1, and is fastest for
     frames whose speed is exactly `steady_speed`."""
@@ -83,7 +82,7 @@ def make_antialiased(
     return Routine(_read_antialiased, _signature(dtype), state)
 
 
-def _steady_table(speed: float, dtype: DTypeLike) -> Samples:
+def _steady_table(speed: float, dtype: SampleType) -> Samples:
     """The taps as (segments, POWERS, taps), piecewise in the fraction and oldest first."""
     half_width = HALF_TAPS * speed
     segments, side = math.ceil(16 / speed), padded(math.ceil(half_width))

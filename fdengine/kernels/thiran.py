@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from fdengine.checks import Floats, Samples
-from fdengine.kernels.across_time import Tap, across_time
+from fdengine.checks import Floats, Samples, SampleType
+from fdengine.kernels.across_time import Tap, across_time, make_split
 from fdengine.kernels.blocks import flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item, registers
@@ -68,9 +68,9 @@ def restart(order: int, feedback: Any, past: Any, ring: Fields, frame: int) -> N
         remember(order, past, allpass_pole_sum(order, feedback, past, sample))
 
 
-def make_recursion() -> State:
+def make_recursion(dtype: SampleType) -> State:
     """Where a delay at rest left off. It goes on only with that ring, frame and delay."""
-    return State(past=np.zeros(MAX_ORDER), ring=0, frame=0, delay=0.0)
+    return make_split(dtype, past=np.zeros(MAX_ORDER), ring=0, frame=0, delay=0.0)
 
 
 @functools.cache
@@ -113,7 +113,8 @@ def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]
             state.past[k] = flushed(past[k])
         state.ring, state.frame, state.delay = address_of(ring), start + len(out), delay
 
-    return across_time(restarted, behind=advance - order, rounds=True), thiran_at_rest
+    moving, _ = across_time(restarted, behind=advance - order, rounds=True)
+    return moving, thiran_at_rest
 
 
 @kernel

@@ -43,7 +43,7 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile a plain function for calls through a pointer. The result has an `address`."""
     named = _named_after_contents(function, signature)
     if named.__name__ not in _COMPILED:
-        entry = CFunc(named, (signature.args, signature.return_type), {}, OPTIONS, _RealTime)
+        entry: Any = CFunc(named, (signature.args, signature.return_type), {}, OPTIONS, _RealTime)
         entry._cache = _DiskCache(named.__name__)
         entry.compile()
         _COMPILED.setdefault(named.__name__, entry)

@@ -14,6 +14,7 @@ from fdengine.native.cache import digest
 
 WORD = ir.IntType(64)
 WORD_BYTES = 8
+NUMBER = int | float | np.integer | np.float32 | np.bool_
 Fields = Any  # annotates a State as a kernel sees it
 
 
@@ -49,24 +50,28 @@ class State(Pinned):
                 kind = types.Array(_common_type(name, value), 1, "C")
                 tables.append(np.array([item.address for item in value], np.int64))
                 words += _array_words(tables[-1])
+            elif isinstance(value, Pinned):
+                kind = value._numba_type_
+                words.append(value.address)
             else:
                 kind = _field_type(name, value)
                 words += _array_words(value) if isinstance(value, np.ndarray) else [0]
             layout.append((name, kind, offset))
         memory = np.array(words or [0], np.int64)
+        numbers = {
+            name: np.frombuffer(memory, kind.name, 1, offset)
+            for name, kind, offset in layout
+            if isinstance(fields[name], NUMBER)
+        }
+        for name, number in numbers.items():
+            number[0] = fields[name]
         vars(self).update(
             address=memory.ctypes.data,
             _numba_type_=_layout(tuple(layout)),
             _fields={k: tuple(v) if isinstance(v, list) else v for k, v in fields.items()},
+            _numbers=numbers,
             _keep=(memory, tables),
-            _numbers={},
         )
-        for name, kind, offset in layout:
-            if isinstance(kind, types.Number | types.Boolean):
-                self._numbers[name] = np.frombuffer(memory, kind.name, 1, offset)
-                self._numbers[name][0] = fields[name]
-            elif isinstance(kind, Address):
-                memory[offset // WORD_BYTES] = fields[name].address
 
     def __getattr__(self, name: str) -> Any:
         if name in vars(self).get("_numbers", ()):
@@ -91,12 +96,20 @@ class State(Pinned):
                     yield from item.parts()
 
 
+_TYPES: dict[object, Any] = {}  # Numba's typeof is most of the cost of making a state
+
+
 def _field_type(name: str, value: Any) -> Any:
-    if isinstance(value, Pinned):
-        return value._numba_type_
-    if isinstance(value, np.ndarray | int | float | np.integer | np.float32 | np.bool_):
-        return types.int64 if type(value) is int else typeof(value)
-    raise TypeError(f"field {name} is a {type(value).__name__}; give a number, an array or a state")
+    key: object = type(value)
+    if isinstance(value, np.ndarray):
+        key = key, value.dtype, value.ndim, value.flags.num
+    elif not isinstance(value, NUMBER):
+        raise TypeError(
+            f"field {name} is a {type(value).__name__}; give a number, an array or a state"
+        )
+    if key not in _TYPES:
+        _TYPES[key] = types.int64 if type(value) is int else typeof(value)
+    return _TYPES[key]
 
 
 def _common_type(name: str, items: Any) -> Any:

@@ -101,3 +101,14 @@ def memory_at(_: Any, array: Any, frame: Any, channel: Any, count: Any) -> Any:
         return _view(context, builder, kind, first, [args[3]])
 
     return kind(array, types.intp, types.intp, types.intp), emit
+
+
+@intrinsic
+def start_of(_: Any, array: Any) -> Any:
+    """The address of an array's first element."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return builder.ptrtoint(data, context.get_value_type(types.intp))
+
+    return types.intp(array), emit

@@ -5,10 +5,9 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from fdengine import checks
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.channels import put_rows, take_rows
 from fdengine.native.compiler import array_type, python_function
@@ -52,6 +51,8 @@ class Running:
         """Process the next block, without the GIL. `out` may be `block` itself."""
         block = checks.block("block", block, self.audio.channels, self.audio.dtype)
         out = checks.output_block(out, block.shape, block.dtype)
+        if out is not block and np.may_share_memory(block, out):
+            block = block.copy()
         self._call(self._state, checks.columns(np.asarray(block)), checks.columns(np.asarray(out)))
         return out
 
@@ -66,6 +67,6 @@ def _feed(state: Fields, block: Samples, out: Samples) -> None:
 
 
 @functools.cache
-def _caller(layout: Any, dtype: DTypeLike) -> Any:
+def _caller(layout: Any, dtype: SampleType) -> Any:
     block, out = (array_type(dtype, 2, strided=True, readonly=flag) for flag in (True, False))
     return python_function(_feed, (layout, block, out))
