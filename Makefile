@@ -1,0 +1,45 @@
+# Each target sets up what it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
+
+LIVE_PACKAGES := libportaudio2 jackd2
+PIPE_PACKAGES := sox ffmpeg
+PEER_PACKAGES := g++ zlib1g-dev juce-modules-source-data libstk-dev faust libcsound64-dev \
+	rubberband-cli
+
+.PHONY: demo test lint bench clean
+
+demo: .venv/has-plot
+	mkdir -p build
+	cd build && ../$(BIN)/python ../demos/chorus.py
+
+test: lint
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	$(PYTEST) -rs
+	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels or bounds"
+	NUMBA_CPU_NAME=generic $(PYTEST) -m kernels
+
+lint: .venv/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# `make bench ONLY=delay` runs one.
+bench: .venv/has-bench
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(PEER_PACKAGES)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+clean:
+	rm -rf .venv build
+
+$(BIN)/pip:
+	$(PYTHON) -c "import sys; sys.version_info < (3, 11) and sys.exit('fdengine needs Python 3.11 or later: make PYTHON=python3.11')"
+	$(PYTHON) -c "import ensurepip" 2>/dev/null || sh .ci/debian-packages python3-venv
+	$(PYTHON) -m venv .venv
+
+.PRECIOUS: $(BIN)/pip
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

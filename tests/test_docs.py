@@ -1,0 +1,54 @@
+"""Every example in the manual runs. Those that need a sound card run with the live tests."""
+
+import os
+import re
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import fdengine as fd
+from tests.docs_examples import examples
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def run_command(line):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(line, shell=True, env=os.environ | {"PATH": path}, capture_output=True)
+    assert done.returncode == 0, f"{line}\n{done.stderr.decode()}"
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "live"], ids=lambda p: p.stem)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    tones = np.sin(2 * np.pi * np.outer(np.arange(96_000) / 48000, [220, 330]))
+    hiss = np.random.default_rng(0).uniform(-1, 1, tones.shape)
+    soundfile.write("in.wav", 0.2 * tones + 0.05 * hiss, 48000, "PCM_16")
+    module = types.ModuleType(f"example_{page.stem}")
+    monkeypatch.setitem(sys.modules, module.__name__, module)
+    for example in examples(page):
+        if example.kind == "file":
+            Path(example.name).write_text(example.text, encoding="utf-8")
+        elif example.kind == "python":
+            exec(compile(example.text, page.name, "exec"), vars(module))
+        elif not re.match(r"fdengine (live|devices)", example.text):
+            run_command(example.text)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#\s]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_api_page_names_every_export():
+    text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    assert [name for name in fd.__all__ if not re.search(rf"`fd\.{name}\b", text)] == []
+    assert all(getattr(fd, name) for name in fd.__all__)
