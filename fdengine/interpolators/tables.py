@@ -19,7 +19,7 @@ from fdengine.kernels.farrow import make_steps
 from fdengine.native import cache
 from fdengine.native.state import State
 
-# Cubics on 16 segments follow a full-band sinc to -120 dB.
+# Cubics on 16 segments follow a full-band sinc to -120 dB, and on twice as many to -144 dB.
 SEGMENTS, DEGREE = 16, 3
 MIN_SINC_TAPS, MAX_SINC_TAPS = 8, 128
 
@@ -107,7 +107,8 @@ def _design_sources() -> str:
 def _design_sinc(taps: int, band: float) -> Floats:
     from fdengine.design import oetken
 
-    return fit_table(lambda delays: oetken(taps, delays, band=band), taps, SEGMENTS, DEGREE)
+    segments = SEGMENTS if taps <= 64 else 2 * SEGMENTS  # longer ones are better than -115 dB
+    return fit_table(lambda delays: oetken(taps, delays, band=band), taps, segments, DEGREE)
 
 
 sinc_table = _kept_on_disk(_design_sinc)

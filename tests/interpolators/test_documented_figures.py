@@ -7,11 +7,18 @@ import fdengine as fd
 PAGE = Path(__file__).parents[2] / "docs" / "interpolators.md"
 
 
+def worst_error_db(sinc):
+    errors = []
+    for fraction in np.arange(0, 1, 1 / 64):
+        segment, place = divmod(fraction * len(sinc.matrices), 1)
+        taps = np.polyval(sinc.matrices[int(segment), ::-1], place)
+        errors.append(fd.analysis.peak_error_db(taps, sinc.taps / 2 - 1 + fraction, band=sinc.band))
+    return max(errors)
+
+
 def sinc_table():
     sincs = [fd.Sinc(taps) for taps in (8, 16, 24, 32, 40, 48, 64, 96, 128)]
-    errors = [
-        fd.analysis.peak_error_db(s.matrices[8, 0], s.taps / 2 - 0.5, band=s.band) for s in sincs
-    ]
+    errors = [worst_error_db(sinc) for sinc in sincs]
     rows = (
         ["Taps", *(sinc.taps for sinc in sincs)],
         ["---"] * (len(sincs) + 1),
