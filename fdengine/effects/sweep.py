@@ -16,6 +16,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from fdengine.checks import Samples
+from fdengine.effects.room import ringing
 from fdengine.effects.sweep_gains import is_steady, loop_interpolator, set_gains, trips_to_silence
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.blocks import extremes, flushed
@@ -32,8 +33,6 @@ from fdengine.processor import Format
 
 # A delay that moves bends the pitch, so whatever moves one glides more slowly than a gain does.
 DELAY_GLIDE_S = 0.1
-# The slowest Thiran filter falls by 100 dB within this many frames.
-ALLPASS_RINGING = 40
 
 
 class Swept(Protocol):
@@ -66,16 +65,12 @@ def depths_beyond(voices: int) -> float:
     return _stagger(voices - 1) + 1
 
 
-def ringing(interpolator: Interpolator) -> float:
-    """For how many frames after its delay an interpolator may still sound."""
-    return max(interpolator.full_quality_delay + 1, ALLPASS_RINGING)
-
-
 def sweep_tail(effect: Swept, audio: Format, *, voices: int = 1) -> float:
     """The frames that the copies take to die away."""
     longest = centre_lag(effect, audio) + depths_beyond(voices) * audio.frames(effect.depth_ms) + 2
     trips = trips_to_silence(effect.feedback, effect.rate_hz, effect.depth_ms)
-    return (trips + 1) * (longest + ringing(effect.interpolator))
+    each_trip = longest + ringing(loop_interpolator(effect.interpolator))
+    return longest + ringing(effect.interpolator) + trips * each_trip
 
 
 def make_sweep(

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.effects.sweep import DELAY_GLIDE_S, ringing
+from fdengine.effects.room import ringing
+from fdengine.effects.sweep import DELAY_GLIDE_S
 from fdengine.interpolators import new_reader
 from fdengine.kernels.oscillator import advance, make_oscillator
 from fdengine.kernels.polynomials import sine
@@ -52,7 +53,7 @@ class Vibrato(Processor):
 
     def tail_frames(self, audio: Format) -> float:
         swing = _swing(self.rate_hz, self.depth_cents, audio.sample_rate)
-        return 2 * swing + ringing(self.interpolator)
+        return 2 * swing + ringing(self.interpolator) + 1
 
 
 def _swing(rate_hz: float, depth_cents: float, sample_rate: float) -> float:

@@ -1,7 +1,6 @@
 """A preset as the tables of a TOML file, and back. Every format so far must stay readable."""
 
 import contextlib
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,19 +15,19 @@ FORMAT = 1
 Table = dict[str, Any]
 
 
-def to_tables(preset: Preset, folder: Path) -> Table:
+def to_tables(preset: Preset) -> Table:
     """Every value is written, so that a later change of a default cannot alter the sound."""
     tables: Table = {"format": FORMAT}
     if preset.description:
         tables["description"] = preset.description
-    tables["chain"] = [_effect_table(effect, folder) for effect in preset.chain]
+    tables["chain"] = [_effect_table(effect) for effect in preset.chain]
     midi: Table = {} if preset.midi.bypass is None else {"bypass": preset.midi.bypass}
     if preset.midi.controls:
         midi["control"] = [_control_table(control) for control in preset.midi.controls]
     return tables | ({"midi": midi} if midi else {})
 
 
-def _effect_table(effect: Processor, folder: Path) -> Table:
+def _effect_table(effect: Processor) -> Table:
     if not _has_a_name(type(effect)):
         raise ValueError(
             f"a preset holds only fdengine's own effects, not a {type(effect).__name__}; "
@@ -38,8 +37,6 @@ def _effect_table(effect: Processor, folder: Path) -> Table:
     values = effect.__getstate__()["_values"]  # at one moment, whatever other threads set
     for declared in effect.declarations():
         value = declared.stored(values[declared.name])
-        if isinstance(value, Path):
-            value = _as_seen_from(folder, value)
         if value is not None:  # TOML has no word for it
             table[declared.name] = value
     return table
@@ -52,12 +49,6 @@ def _has_a_name(effect: type[Processor]) -> bool:
         return False
 
 
-def _as_seen_from(folder: Path, file: Path) -> str:
-    """A file in the preset's folder is named relative to it, so that they can move together."""
-    file, folder = Path(os.path.realpath(file)), Path(os.path.realpath(folder))
-    return (file.relative_to(folder) if file.is_relative_to(folder) else file).as_posix()
-
-
 def _control_table(control: Control) -> Table:
     table: Table = {
         "controller": control.controller,
@@ -68,9 +59,11 @@ def _control_table(control: Control) -> Table:
 
 
 def from_tables(tables: Table, folder: Path) -> Preset:
-    """Raises ValueError, which says where the fault is."""
+    """Raises ValueError, which says where the fault is. Relative paths start from `folder`."""
     _check_format(tables.get("format"))
-    _check_keys(tables, required=("chain",), optional=("format", "description", "midi"))
+    _check_keys(tables, required=(), optional=("format", "description", "chain", "midi"))
+    if "chain" not in tables:
+        raise ValueError("it has no effects; put each one under a line [[chain]]")
     effects = []
     for place, table in enumerate(_list_of_tables(tables["chain"], "chain"), 1):
         with _within(f"effect {place}"):
@@ -133,7 +126,7 @@ def _effect(table: Table, folder: Path) -> Processor:
         declared = find_declaration(effect, key)
         if declared.name in values:
             raise ValueError(f"{declared.name} is given twice; give it once")
-        is_file = isinstance(value, str) and getattr(declared, "names_a_file", False)
+        is_file = isinstance(value, str) and getattr(declared, "takes_path", False)
         values[declared.name] = folder / value if is_file else value
     return effect(**values)
 

@@ -10,7 +10,9 @@ from fdengine.files.problems import PathLike, Unusable, explained, file_name
 from fdengine.presets.layout import from_tables, to_tables
 from fdengine.presets.preset import Preset, flattened
 from fdengine.processor import Chain, Processor
+from fdengine.text import read_text
 
+MAX_BYTES = 100_000_000  # a preset may hold a delay curve of a million rows
 _SHIPPED = Path(__file__).with_name("shipped")
 
 
@@ -45,11 +47,13 @@ def read_preset(name_or_path: PathLike) -> Preset:
     name = file_name("the preset", name_or_path)
     with explained("read the preset", name):
         path = _locate(name)
-        text = path.read_bytes().decode("utf-8-sig")
+        text = read_text(path, what="preset", max_bytes=MAX_BYTES)
         try:
             return from_tables(tomllib.loads(text), path.parent)
         except tomllib.TOMLDecodeError as error:
             raise Unusable(f"it is not valid TOML: {error}") from None
+        except RecursionError:
+            raise Unusable("its brackets are nested too deeply; mend or remove them") from None
         except (ValueError, FileError) as error:
             raise Unusable(str(error)) from None
 
@@ -71,7 +75,7 @@ def write_preset(preset: Preset, path: PathLike) -> None:
     import tomli_w
 
     name = file_name("path", path)
-    text = tomli_w.dumps(to_tables(preset, Path(name).parent))
+    text = tomli_w.dumps(to_tables(preset))
     with explained("write", name):
         file = AtomicFile(name)
         try:
