@@ -62,6 +62,8 @@ class Sound:
     def resample(self, sample_rate: float) -> None:
         if sample_rate == self.sample_rate:
             return
+        from fractions import Fraction
+
         from fdengine.timing.resample import Resampler
 
         resampler = Resampler(
@@ -73,10 +75,11 @@ class Sound:
             yield checks.columns(resampler.flush())
 
         self.blocks = resampled(self.blocks)
+        # Exact, as the resampler counts: a pipe's header promises this many frames.
+        scale = Fraction(str(sample_rate)) / Fraction(self.sample_rate)
         if self.frames is not None:
-            self.frames = math.ceil(self.frames * sample_rate / self.sample_rate)
-        scale = sample_rate / self.sample_rate
-        self.metadata = moved(self.metadata, scale=scale, sample_rate=sample_rate)
+            self.frames = math.ceil(self.frames * scale)
+        self.metadata = moved(self.metadata, scale=float(scale), sample_rate=sample_rate)
         self.sample_rate = sample_rate
 
     def _silence(self, frames: int, channels: int) -> Iterator[Samples]:

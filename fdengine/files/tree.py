@@ -49,7 +49,7 @@ def plan(folder: Path, out_folder: Path, ext: str | None) -> list[Outcome]:
         if not error and Path(os.path.realpath(target)) in inputs:
             error = f"cannot write {target}: it is one of the inputs"
         if not error and claimed.setdefault(target, source) != source:
-            error = f"cannot write {target}: {claimed[target].name} goes there too; rename one"
+            error = f"cannot write {source} to {target}: {claimed[target].name} goes there too"
         planned.append(Outcome(source, target, error))
     return planned
 
