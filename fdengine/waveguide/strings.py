@@ -8,6 +8,7 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Samples
+from fdengine.interpolators import Interpolator
 from fdengine.kernels.blocks import copy, flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
@@ -141,8 +142,8 @@ class Strings(Processor):
 
     def build(self, audio: Format) -> Stage:
         open_strings = [frequency(note) for note in self.open_strings]
-        self._require_playable(open_strings, audio.sample_rate, "open string")
-        self._require_playable(_notes_of(self._score), audio.sample_rate)
+        require_playable(open_strings, self.interpolator, audio.sample_rate, "open string")
+        require_playable(_notes_of(self._score), self.interpolator, audio.sample_rate)
         player = make_player(
             audio.sample_rate,
             self.interpolator,
@@ -171,7 +172,7 @@ class Strings(Processor):
         with self._lock:
             players = [state.player for state in self._running_states()]
             for player in players:
-                self._require_playable(_notes_of(sent), player.sample_rate)
+                require_playable(_notes_of(sent), self.interpolator, player.sample_rate)
                 if events.room(player.queue) < len(sent):
                     raise ValueError(
                         f"{len(player.queue.ring)} events are waiting to be played, and there is "
@@ -184,22 +185,23 @@ class Strings(Processor):
             if not players:
                 self._score += [event._replace(frame=max(event.frame, 0)) for event in sent]
 
-    def _require_playable(
-        self, notes: Iterable[float], sample_rate: float, what: str = "note"
-    ) -> None:
-        shortest, longest = period_range(self.interpolator, sample_rate)
-        lowest, highest = sample_rate / longest, sample_rate / shortest
-        for hz in notes:
-            if hz > highest:
-                raise ValueError(
-                    f"the {what} {described(hz)} is too high: at a sample rate of "
-                    f"{sample_rate:.12g} Hz, {self.interpolator} reaches {math.floor(highest)} Hz; "
-                    "use a lower note or a higher sample rate"
-                )
-            if hz < lowest * (1 - 1e-12):
-                raise ValueError(
-                    f"the {what} {described(hz)} is too low; give one of at least {lowest:.6g} Hz"
-                )
+
+def require_playable(
+    notes: Iterable[float], interpolator: Interpolator, sample_rate: float, what: str = "note"
+) -> None:
+    shortest, longest = period_range(interpolator, sample_rate)
+    lowest, highest = sample_rate / longest, sample_rate / shortest
+    for hz in notes:
+        if hz > highest:
+            raise ValueError(
+                f"the {what} {described(hz)} is too high: at a sample rate of "
+                f"{sample_rate:.12g} Hz, {interpolator} reaches {highest:.5g} Hz; "
+                "use a lower note or a higher sample rate"
+            )
+        if sample_rate / hz > longest:
+            raise ValueError(
+                f"the {what} {described(hz)} is too low; give one of at least {lowest:.6g} Hz"
+            )
 
 
 def _notes_of(sent: Iterable[Event]) -> list[float]:

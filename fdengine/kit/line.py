@@ -1,0 +1,95 @@
+"""A delay line that takes one sample at a time, from Python or from compiled code."""
+
+from typing import Any
+
+import numpy as np
+
+from fdengine import checks
+from fdengine.interpolators import Interpolator, Thiran, as_interpolator
+from fdengine.kernels.blocks import flushed
+from fdengine.kernels.per_sample import add_sample, read_sample
+from fdengine.kernels.ring import make_rings, write_sample
+from fdengine.kit.public import public_kernel
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
+
+
+class Line(State):
+    """A delay line for `read`, `write` and `add`, silent at first. It holds float64.
+
+    Pass it to a compiled function as an argument, or give it to a `Stage` as a field.
+
+    A delay outside 1 to `max_delay`, or NaN, is clamped, and counted in `clamped`. Below the
+    interpolator's `full_quality_delay` + 1, a shorter filter takes its place.
+    """
+
+    def __init__(self, max_delay: float, *, interpolator: str | Interpolator = "lagrange3") -> None:
+        max_delay = checks.number("max_delay", max_delay, 1)
+        interpolator = as_interpolator(interpolator)
+        # The field is part of the line's type, so `add` can refuse it while it is compiled.
+        kind = {"is_recursive": True} if isinstance(interpolator, Thiran) else {}
+        super().__init__(
+            ring=make_rings(1, max_delay, LOOP_TYPE, block=1)[0],
+            interpolation=new_interpolation(interpolator),
+            max_delay=max_delay,
+            clamped=0,
+            **kind,
+        )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "clamped":
+            raise AttributeError(f"a Line's {name} cannot be set; make a new Line")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"<Line of {self.max_delay:.12g} samples>"
+
+
+def _require_line(function: str, kind: Any) -> None:
+    if "interpolation" not in getattr(kind, "fields", ()):
+        raise TypeError(f"{function} takes a kit.Line first, not {kind}")
+
+
+def _require_fir_line(function: str, kind: Any) -> None:
+    _require_line(function, kind)
+    if "is_recursive" in kind.fields:
+        raise TypeError(
+            "add cannot be used on a Thiran line: its reads go over the line's past again, and "
+            'adding changes that past; use an FIR interpolator, such as "lagrange3"'
+        )
+
+
+@kernel
+def _within_range(line: Fields, delay: float) -> float:
+    allowed = min(delay, line.ring.max_delay) if delay >= 1 else 1.0
+    line.clamped += allowed != delay
+    return allowed
+
+
+@public_kernel(_require_line)
+def write(line: Line, sample: float) -> None:
+    """End a frame: append its sample, which is then at delay 1.
+
+    NaN, infinity and what would soon be denormal are written as 0, so they leave the loop.
+    """
+    write_sample(line.ring, flushed(np.float64(sample)))
+
+
+@public_kernel(_require_line)
+def read(line: Line, delay: float) -> float:
+    """The signal `delay` samples before the frame that will be written next.
+
+    So a loop that reads and then writes is exactly `delay` long, with no hidden sample.
+    """
+    return read_sample(line.interpolation, line.ring, _within_range(line, np.float64(delay)))
+
+
+@public_kernel(_require_fir_line)
+def add(line: Line, delay: float, sample: float) -> None:
+    """Add a sample to the line at the place that `read(line, delay)` reads, between samples too.
+
+    This is deinterpolation. A Thiran line is refused with TypeError.
+    """
+    place = _within_range(line, np.float64(delay))
+    add_sample(line.interpolation, line.ring, place, flushed(np.float64(sample)))

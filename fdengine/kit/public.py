@@ -1,0 +1,47 @@
+"""Kernels that are public: they check what they are given, and Python can call them too."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, cast
+
+from numba import types
+
+from fdengine.native.compiler import OPTIONS, F, python_function
+from fdengine.native.inlining import Inlined
+from fdengine.native.state import State, type_of
+
+CheckLine = Callable[[str, Any], None]  # given the function's name, and its first argument's type
+
+
+def public_kernel(check_line: CheckLine) -> Callable[[F], F]:
+    """Mark a kernel that takes a line and then numbers."""
+    return lambda function: cast(F, _Public(function, check_line))
+
+
+class _Public(Inlined):
+    def __init__(self, function: Callable[..., Any], check_line: CheckLine) -> None:
+        super().__init__(function, OPTIONS)
+        self._check_line = functools.partial(check_line, function.__name__)
+        self._parameters = inspect.signature(function)
+        self._entries: dict[Any, Callable[..., Any]] = {}
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        self._check_line(self._parameters.bind(*args, **kws).args[0])
+        return super().get_call_template(args, kws)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+        line, *numbers = self._parameters.bind(*args, **kwargs).args
+        layout = type_of(line) if isinstance(line, State) else type(line).__name__
+        if layout not in self._entries:
+            self._check_line(layout)
+            signature = layout, *[types.float64] * len(numbers)
+            self._entries[layout] = python_function(self.py_func, signature)
+        return self._entries[layout](line, *map(self._real, numbers))
+
+    def _real(self, value: Any) -> float:
+        if not isinstance(value, float | int) and not (
+            getattr(value, "shape", None) == () and value.dtype.kind in "fiu"
+        ):
+            raise TypeError(f"{self.py_func.__name__} takes one number at a time, not {value!r}")
+        return float(value)
