@@ -191,7 +191,9 @@ def _read_antialiased(
         if speeds[n] == state.steady_speed and room >= HALF_TAPS * speed + 1:
             side, gain = _look_up_taps(taps, delay - whole, table)
         else:
-            side, gain = _compute_taps(taps, delay - whole, speed, min(HALF_TAPS * speed, room + 1))
+            # Rounding must not let the window's edge take in a frame that is not yet written.
+            half_width = min(HALF_TAPS * speed, 0.99999 * (room + 1))
+            side, gain = _compute_taps(taps, delay - whole, speed, half_width)
         share = (speeds[n] - 1) * (1 / (FULLY_STRETCHED - 1))
         for channel, ring in enumerate(rings):
             wet = gain * _apply(taps, side, ring, start + n - int(whole))
