@@ -10,6 +10,7 @@ from fdengine.curves.cells import is_number, tidy
 EXAMPLE = "time_s,delay_ms"
 SPACES = " "  # as a delimiter: any run of white space
 MAX_TITLE_LINES = 1000
+MAX_HEADER_LENGTH = 20_000  # in characters
 
 _DELIMITERS = "\t", ";", ",", "|", SPACES
 _QUANTITIES = {
@@ -52,6 +53,7 @@ _CONVERSIONS = {
         "ft": ("distance_m", 0.3048),
     },
 }
+_SPACED_TITLE = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][\w ]*[)\]])?')  # "Time (s)" is one
 _SIDES = {"l": 1, "left": 1, "r": 2, "right": 2}
 
 
@@ -99,7 +101,7 @@ def find_header(lines: list[str]) -> Header:
     """The last line above the numbers that names a time, and a delay or a distance."""
     found: tuple[int, str, list[str]] | None = None
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
-        if found and any(map(is_number, _split(line, found[1]))) and not _as_header(line):
+        if found and sum(map(is_number, _split(line, found[1]))) >= 2:
             break
         # A remark under the header may well speak of time and delay too.
         if (header := _as_header(line)) and not (found and _is_weaker(header, found[1:])):
@@ -108,15 +110,17 @@ def find_header(lines: list[str]) -> Header:
         raise _no_header(lines)
     number, delimiter, titles = found
     below = _split(lines[number], delimiter) if number < len(lines) else []
-    if len(below) == len(titles) and sum(_is_unit(cell) for cell in below) >= 2:
+    if len(below) == len(titles) and _are_units(below):
         number, titles = number + 1, [" ".join(pair) for pair in zip(titles, below, strict=True)]
     return Header(number, delimiter, titles, _columns(titles, found[0]))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
+    if len(line) > MAX_HEADER_LENGTH:
+        return []
     line = line.lstrip("#% ")  # NumPy writes its header as a comment
     if delimiter == SPACES:
-        return [tidy(cell) for cell in re.findall(r'"[^"]*"|\S+(?:\s+[(\[][^)\]]*[)\]])?', line)]
+        return [tidy(cell) for cell in _SPACED_TITLE.findall(line)]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
     except csv.Error:
@@ -169,8 +173,9 @@ def _units(title: str) -> set[str]:
     return {_UNITS[word] for word in _words(title) if word in _UNITS}
 
 
-def _is_unit(cell: str) -> bool:
-    return len(_words(cell)) == 1 and bool(_units(cell))
+def _are_units(cells: list[str]) -> bool:
+    words = [word for cell in cells for word in _words(cell)]
+    return bool(words) and all(word in _UNITS for word in words)
 
 
 def _columns(titles: list[str], line: int) -> list[Column]:
@@ -186,21 +191,23 @@ def _columns(titles: list[str], line: int) -> list[Column]:
                 f"{_pair(first, second)} have different units; "
                 "keep one, or give every channel the same unit",
             )
-        if _channel(first) > _channel(second) > ():
-            raise Fault(
-                line, f"{_pair(first, second)} are out of order; put the first channel first"
-            )
-    return times + delays
+    return times + _in_channel_order(delays)
 
 
 def _pair(first: Column, second: Column) -> str:
     return f"the columns {quoted(first.title)} and {quoted(second.title)}"
 
 
-def _channel(column: Column) -> tuple[float, ...]:
-    """Where a title says that its channel comes, if it does."""
-    words = _words(column.title)
-    return tuple(_SIDES.get(w) or float(w) for w in words if w in _SIDES or is_number(w))
+def _in_channel_order(columns: list[Column]) -> list[Column]:
+    """As they stand, unless their titles differ only in left and right, or in a number."""
+    ranks, stems = {}, set()
+    for column in columns:
+        words = _words(column.title)
+        labels = [word for word in words if word in _SIDES or is_number(word)]
+        ranks[column] = [_SIDES.get(label) or float(label) for label in labels]
+        stems.add(tuple(word for word in words if word not in labels))
+    is_labelled = len(stems) == 1 and all(len(rank) == 1 for rank in ranks.values())
+    return sorted(columns, key=ranks.__getitem__) if is_labelled else columns
 
 
 def _column(place: int, title: str, line: int) -> Column:
@@ -211,7 +218,7 @@ def _column(place: int, title: str, line: int) -> Column:
         names = ", ".join(f"{quantity}_{unit}" for unit in known)
         raise Fault(line, f"the column {quoted(title)} has {cause}; call it one of {names}")
     # A scale in the title, as in "ms x 10" or "ms/s", would be lost without a word.
-    if re.search(r"[(\[][^)\]]*(10|[*^%\u00d7])|\bx ?10|\b1e-?\d", title):
+    if re.search(r"[(\[][^()\[\]]*(10|[*^%\u00d7])|\bx ?10|\b1e-?\d", title):
         raise Fault(line, f"the column {quoted(title)} has a scaled unit; give the plain numbers")
     unit = units.pop()
     return Column(place, title, unit, *known[unit])

@@ -20,8 +20,8 @@ MAX_BYTES = 100_000_000
 
 # A spreadsheet's errors, such as #N/A, #DIV/0! or #####, are missing cells and not remarks.
 _REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/?[AVD]\b|#+\s*[,;|\s]\s*[-+.\d])")
-_CLOSING_REMARK = re.compile(r'\s#\s[^"]*$')
-_RULE = re.compile(r"[-=_+ ]{6,}")
+_CLOSING_REMARK = re.compile(r'\s#\s[^"#]*$')
+_RULE = re.compile(r"[-=_+: ]{6,}|```")
 _ROW_NUMBERS = re.compile(r"|#|i|n|id|idx|index|row|no\.?|nr\.?|unnamed: 0|\.\.\.1", re.IGNORECASE)
 
 

@@ -26,7 +26,7 @@ class MaxTime(Size):
 def make_room(
     needed: float, max_time_ms: float | None, audio: Format, *, wanted_s: float = 0
 ) -> float:
-    """The longest delay to allow for, in frames, where the effect's whole range takes `wanted_s`."""
+    """The longest delay to allow for, in frames. The effect's whole range takes `wanted_s`."""
     if max_time_ms is not None:
         room = audio.frames(max_time_ms) * (1 + 1e-12)  # rounding must not refuse the limit itself
         require_room(needed, room, audio)

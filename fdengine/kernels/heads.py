@@ -19,7 +19,8 @@ from fdengine.native.views import aligned_zeros, span
 
 FADE_S = 0.04
 
-TAPE_GLIDE_S = 0.05  # the time constant of each of two poles
+TAPE_GLIDE_S = 0.05  # the time constant of the approach, and of the change of speed
+TAPE_EASE_S = 0.005  # rounds off the start of a change of speed
 SLOWEST_TAPE, FASTEST_TAPE = 0.5, 2.0  # reading speeds: an octave either way
 ARRIVED = 1e-7  # in frames; the last step is 130 dB down at any frequency
 
@@ -77,35 +78,43 @@ def read_heads(
 
 
 def make_tape(delay: float, sample_rate: float) -> State:
-    """A delay that slides to its target through two poles, and never overshoots.
+    """A delay that slides to its target, and never overshoots.
 
-    Both are kept as distances from the target, where rounding cannot stall them.
+    `leader` heads there at a limited speed, `eased` follows it, and `away` follows that. All are
+    kept as distances from the target, where rounding cannot stall them.
     """
-    step = -math.expm1(-1 / (TAPE_GLIDE_S * sample_rate))
-    return State(target=float(delay), halfway=0.0, away=0.0, step=step)
+    step, ease = (-math.expm1(-1 / (s * sample_rate)) for s in (TAPE_GLIDE_S, TAPE_EASE_S))
+    return State(target=float(delay), leader=0.0, eased=0.0, away=0.0, step=step, ease=ease)
 
 
 @kernel
 def slide(tape: Fields, target: float) -> float:
     """The delay at the next frame. It lies between the targets so far."""
-    moved, step = target - tape.target, tape.step
-    halfway, away = tape.halfway - moved, tape.away - moved
-    halfway += min(max(-step * halfway, 1 - FASTEST_TAPE), 1 - SLOWEST_TAPE)
-    away += step * (halfway - away)
-    if abs(halfway) < ARRIVED and abs(away) < ARRIVED:
-        halfway = away = 0.0
-    tape.target, tape.halfway, tape.away = target, halfway, away
+    moved = target - tape.target
+    leader, eased, away = tape.leader - moved, tape.eased - moved, tape.away - moved
+    leader += _within_speed(-tape.step * leader)
+    eased += tape.ease * (leader - eased)
+    away += tape.step * (eased - away)
+    if max(abs(leader), abs(eased), abs(away)) < ARRIVED:
+        leader = eased = away = 0.0
+    tape.target, tape.leader, tape.eased, tape.away = target, leader, eased, away
     return target + away
 
 
 @kernel
 def is_at_rest(tape: Fields, target: float) -> bool:
-    return tape.target == target and tape.halfway == 0 and tape.away == 0
+    return tape.target == target and tape.leader == tape.eased == tape.away == 0
 
 
 @kernel
 def take_over(tape: Fields, delay: float, change: float, low: float, high: float) -> None:
     """Go on from a delay that changes by so much a frame, and stay from `low` to `high`."""
-    change = min(max(change, 1 - FASTEST_TAPE), 1 - SLOWEST_TAPE)
     tape.target, tape.away = delay, 0.0
-    tape.halfway = min(max(change / tape.step, low - delay), high - delay)
+    tape.leader = tape.eased = min(
+        max(_within_speed(change) / tape.step, low - delay), high - delay
+    )
+
+
+@kernel
+def _within_speed(change: float) -> float:
+    return min(max(change, 1 - FASTEST_TAPE), 1 - SLOWEST_TAPE)
