@@ -1,5 +1,6 @@
 """Changing the sample rate by any real ratio, with no added delay."""
 
+import functools
 import math
 import threading
 from fractions import Fraction
@@ -9,15 +10,16 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.interpolators import new_reader
+from fdengine.interpolators import Farrow, new_reader
 from fdengine.kernels import CHUNK, resampling
 from fdengine.kernels.stretched import make_antialiased
 from fdengine.native.routine import Routine
-from fdengine.timing.filters import unstretched_sinc
 
 MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
 MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
 MAX_PHASES = 1 << 52  # a position is exact to one part in this many of a frame
+# Eight more than the stretched sinc has, so that it still serves at 1% above real time.
+TAPS = 72
 
 
 def resample(x: ArrayLike, from_rate: float, to_rate: float) -> Samples:
@@ -46,6 +48,8 @@ class Resampler:
     >>> resampler = Resampler(44100, 48000, channels=2)
     >>> y = np.concatenate([*map(resampler.process, blocks), resampler.flush()])
     """
+
+    _taps = TAPS
 
     def __init__(
         self, from_rate: float, to_rate: float, *, channels: int = 1, dtype: DTypeLike = "float32"
@@ -132,7 +136,7 @@ class Resampler:
         self._converter = resampling.RateConverter(self._rings, self._clock, reader, self._dtype)
 
     def _use_any_ratio(self) -> None:
-        plain = new_reader(unstretched_sinc(), self._dtype, causal=False)
+        plain = new_reader(_unstretched_sinc(self._taps), self._dtype, causal=False)
         steady = float(self._speed)
         antialiased = make_antialiased(plain, self._max_speed, self._dtype, steady_speed=steady)
         self._any_ratio = resampling.make_any_ratio(antialiased, self._dtype)
@@ -151,19 +155,41 @@ class Resampler:
         clock.step_whole, clock.step_phase = divmod(int(speed * phases), phases)
         clock.chunk = max(1, min(CHUNK, math.floor(resampling.MAX_STRIDE / speed)))
         is_copy = speed == 1 and clock.phase == 0
-        clock.lookahead = 0 if is_copy else resampling.lookahead(speed)
+        clock.lookahead = 0 if is_copy else reach(speed, self._taps)
         if self._any_ratio is not None:
             self._any_ratio.state.speed = float(speed)
 
 
-def starting_at(position: float, speed: float, channels: int, dtype: DTypeLike) -> Resampler:
-    """A resampler whose frame n lies at `position + n * speed` of its input, for position >= 0."""
-    resampler = Resampler(speed, 1, channels=channels, dtype=dtype)
-    resampler._retune(resampler._speed)
-    clock = resampler._clock
-    clock.whole, clock.phase = divmod(round(Fraction(position) * clock.phases), clock.phases)
-    resampler._retune(resampler._speed)  # off a whole frame, it is no longer a copy
-    return resampler
+class Shifter(Resampler):
+    """A resampler whose frame n lies at `position + n * speed` of its input, for position >= 0.
+
+    With more `taps`, it is accurate nearer to the Nyquist frequency, unless it must filter.
+    """
+
+    def __init__(
+        self, position: float, speed: float, taps: int, channels: int, dtype: DTypeLike
+    ) -> None:
+        self._taps = taps
+        super().__init__(speed, 1, channels=channels, dtype=dtype)
+        self._retune(self._speed)
+        clock = self._clock
+        clock.whole, clock.phase = divmod(round(Fraction(position) * clock.phases), clock.phases)
+        self._retune(self._speed)  # off a whole frame, it is no longer a copy
+
+
+def reach(speed: float | Fraction, taps: int) -> int:
+    """How many frames on each side of a position a read may touch."""
+    return max(resampling.lookahead(Fraction(speed)), taps // 2 + 1)
+
+
+@functools.cache
+def _unstretched_sinc(taps: int) -> Farrow:
+    """A Kaiser-windowed sinc, for reads that are too slow to need the stretched one.
+
+    An equiripple sinc is as accurate within its band, but a moving read spreads what lies above
+    that band into it, at -60 dB. A windowed sinc is a true low-pass, and does not.
+    """
+    return Farrow.fit(lambda delay: resampling.kaiser_sinc(np.arange(taps) - delay, taps / 2), taps)
 
 
 def _as_written(number: float) -> Fraction:

@@ -1,0 +1,181 @@
+"""Finding the offset between two recordings that are too long to hold in memory.
+
+A few loud excerpts of the shorter one, the probes, are correlated with all of the longer one, a
+block at a time. Music repeats, so no probe is trusted alone: the offset is the one they agree on.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import fft
+
+from fdengine.checks import Floats, Samples
+from fdengine.timing.correlation import ramp_for, taper
+from fdengine.timing.matching import is_silent, match
+
+MAX_DRIFT = 1e-3  # real clocks differ by a tenth of this at most
+PROBE = 1 << 15  # frames; in a longer one, drift would smear the peak
+BLOCK = 1 << 18
+PROBE_COUNTS = (6, 32)  # the second try finds an overlap that is a small part of both
+HITS_A_BLOCK, HITS_A_PROBE = 3, 12
+LINES_TO_TRY = 3
+SMOOTHING_BANDS = 256  # in the spectrum by which a block is flattened
+LEVEL_HOP = 1 << 12  # frames under each of a track's levels
+
+Report = Callable[[float], None]  # is told the share of a search that is done
+
+
+class Track(Protocol):
+    """A recording in mono, at the nominal rate of the reference."""
+
+    frames: int
+    band: float  # the fraction of Nyquist up to which `read` is accurate
+
+    @property
+    def levels(self) -> Floats:
+        """The variance of each LEVEL_HOP frames."""
+
+    def read(self, position: float, frames: int, step: float) -> Samples:
+        """The signal at position + n * step."""
+
+
+class Line(NamedTuple):
+    """A delay that grows steadily with the reference's time."""
+
+    delay: float
+    drift: float
+
+    def at(self, time: Any) -> Any:
+        return self.delay + self.drift * time
+
+    def inverse(self) -> "Line":
+        """The same relation, with the two recordings swapped."""
+        return Line(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift))
+
+
+class _Hit(NamedTuple):
+    score: float
+    time: float  # of the probe's middle
+    lag: float
+
+
+def search(
+    reference: Track, other: Track, limit: Line, report: Report
+) -> Iterator[tuple[Line, Floats]]:
+    """Yield rough lines, the likeliest first, each with the times at which it was seen."""
+    if max(reference.frames, other.frames) <= BLOCK:
+        early, late = (track.read(0, track.frames, 1.0) for track in (reference, other))
+        if not (is_silent(early) or is_silent(late)):
+            furthest = limit.at(reference.frames)
+            found = match(early, late, -furthest, furthest, phat=False)
+            if found.related and not found.at_limit:
+                yield Line(found.delay, 0.0), np.array([reference.frames / 2])
+    swapped = other.frames < reference.frames
+    short, long = (other, reference) if swapped else (reference, other)
+    frames = min(PROBE, short.frames)
+    for count in PROBE_COUNTS:
+        starts = loudest_windows(short, 0, short.frames, frames, count)
+        probes = {start: short.read(start, frames, 1.0) for start in starts}
+        probes = {start: probe for start, probe in probes.items() if not is_silent(probe)}
+        hits = _scan(long, probes, frames, limit, report)
+        for line, times in itertools.islice(_agreed_lines(hits), LINES_TO_TRY):
+            yield (line.inverse(), times + line.at(times)) if swapped else (line, times)
+
+
+def loudest_windows(track: Track, start: int, end: int, frames: int, most: int) -> list[int]:
+    """Cut a range into zones, and return where the loudest window of each starts."""
+    room = end - start - frames
+    if frames <= 0 or room < 0:
+        return []
+    zones = min(most, 1 + 2 * room // frames)
+    if zones < most and room < most * LEVEL_HOP:  # few enough to take them all
+        return sorted({round(first) for first in np.linspace(start, start + room, zones + 1)})
+    hops = max(1, frames // LEVEL_HOP)
+    loudness = np.convolve(np.sqrt(track.levels), np.hanning(hops + 2)[1:-1], "valid")
+    edges = np.linspace(start, start + room, zones + 1) / LEVEL_HOP
+    starts = set()
+    for low, high in itertools.pairwise(edges.astype(int).clip(0, len(loudness) - 1)):
+        loudest = int(low + loudness[low : max(high, low + 1)].argmax()) * LEVEL_HOP
+        starts.add(min(max(loudest, start), start + room))
+    return sorted(starts)
+
+
+def _scan(
+    track: Track, probes: dict[int, Samples], frames: int, limit: Line, report: Report
+) -> list[_Hit]:
+    """The best places in the track for each probe."""
+    size = min(BLOCK, fft.next_fast_len(track.frames + 2 * frames, real=True))
+    spectra = {start: _probe_spectrum(probe, size) for start, probe in probes.items()}
+    hits: dict[int, list[_Hit]] = {start: [] for start in probes}
+    lags = size - frames
+    for first in range(-frames // 2, track.frames - frames // 2, lags):
+        report(max(0, first) / track.frames)
+        reach = {start: limit.at(start + frames) + 1 for start in probes}
+        near = [s for s in probes if first - reach[s] <= s <= first + lags + reach[s]]
+        if not near or is_silent(block := track.read(first, size, 1.0)):
+            continue
+        spectrum = _flattened(block, size)
+        scale = _per_root_energy(fft.irfft(spectrum, size), frames)
+        for start in near:
+            scores = np.abs(fft.irfft(spectrum * spectra[start], size)[:lags]) * scale
+            scores[: max(0, math.ceil(start - reach[start] - first))] = 0
+            scores[math.floor(start + reach[start] - first) + 1 :] = 0
+            found = [
+                _Hit(score, start + frames / 2, first + at - start) for score, at in _tops(scores)
+            ]
+            hits[start] = sorted(hits[start] + found, reverse=True)[:HITS_A_PROBE]
+    return list(itertools.chain(*hits.values()))
+
+
+def _probe_spectrum(probe: Samples, size: int) -> Samples:
+    centred = probe.astype(np.float64) - probe.mean()
+    spectrum = _flattened(centred * taper(len(probe), ramp_for(centred)), size)
+    return np.asarray(spectrum.conj() / np.linalg.norm(fft.irfft(spectrum, size)))
+
+
+def _flattened(signal: Samples, size: int) -> Samples:
+    """The spectrum, halfway to white in decibels. Then neither hum nor hiss has the last word."""
+    centred = signal - signal.mean()
+    spectrum = fft.rfft((centred / np.abs(centred).max()).astype(np.float32), size)
+    bands = np.arange(0, len(spectrum), max(8, len(spectrum) // SMOOTHING_BANDS))
+    widths = np.diff(bands, append=len(spectrum))
+    levels = np.add.reduceat(np.abs(spectrum), bands) / widths
+    gains = (levels + 1e-4 * levels.max()) ** -0.5
+    return np.asarray(spectrum * np.repeat(gains.astype(np.float32), widths))
+
+
+def _per_root_energy(signal: Samples, frames: int) -> Samples:
+    """What turns a correlation with each stretch into a coefficient."""
+    sums = np.cumsum(signal**2, dtype=np.float64)
+    energy = (sums[frames:] - sums[:-frames] + 1e-7 * sums[-1]).astype(np.float32)
+    return np.asarray(1 / np.sqrt(energy))
+
+
+def _tops(scores: Samples) -> Iterator[tuple[float, int]]:
+    """The highest few peaks that lie apart. It clears them as it goes."""
+    for _ in range(HITS_A_BLOCK):
+        at = int(scores.argmax())
+        if scores[at] > 0:
+            yield float(scores[at]), at
+        scores[max(0, at - LEVEL_HOP) : at + LEVEL_HOP] = 0
+
+
+def _agreed_lines(hits: list[_Hit]) -> Iterator[tuple[Line, Floats]]:
+    """Lines through the hits, in order of the evidence on them."""
+    tolerance = MAX_DRIFT * PROBE  # frames; drift moves a peak this far within one probe
+    while hits:
+        scores, times, lags = np.array(hits).T
+        best, on_best, most = Line(0.0, 0.0), scores > 0, -1.0
+        for time, lag in zip(times, lags, strict=True):
+            apart = np.abs(times - time) > PROBE
+            drifts = np.append((lags - lag)[apart] / (times - time)[apart], 0.0)
+            for drift in drifts[np.abs(drifts) <= MAX_DRIFT]:
+                misses = np.abs(lags - lag - drift * (times - time)) / tolerance
+                evidence = scores**2 @ (1 - misses**2).clip(0)
+                if evidence > most:
+                    best, on_best, most = Line(lag - drift * time, drift), misses < 1, evidence
+        yield Line(float(best.delay), float(best.drift)), times[on_best]
+        hits = list(itertools.compress(hits, ~on_best))

@@ -1,0 +1,223 @@
+import struct
+
+import numpy as np
+import pytest
+import soundfile
+
+import fdengine as fd
+from fdengine.files.reader import Reader
+from tests.files.samples import chunks_of, cue, data, fmt, riff
+from tests.timing.signals import (
+    RECORDINGS,
+    level_db,
+    noise,
+    recording,
+    shifted,
+    stretched,
+    with_noise,
+)
+
+pytestmark = pytest.mark.filterwarnings("error")
+RATE = 48000
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def sound(frames, seed=0, high=0.8):
+    return 0.1 * noise(frames, seed, slope=-0.5, high=high)
+
+
+def store(reference, other, rate=RATE, other_rate=None):
+    soundfile.write("a.wav", reference, rate, "FLOAT")
+    soundfile.write("b.wav", other, other_rate or rate, "FLOAT")
+
+
+def aligned(**options):
+    found = fd.align("a.wav", "b.wav", "out.wav", **options)
+    return found, soundfile.read("out.wav")[0]
+
+
+@pytest.mark.parametrize("delay", [0.37, -2000.5])
+def test_the_other_comes_back_in_step(delay):
+    x = sound(60000)
+    store(x[5000:55000], shifted(x, delay)[5000:])
+    found, y = aligned()
+    assert found.delay == pytest.approx(delay, abs=1e-3)
+    assert (found.drift_ppm, found.inverted, found.sample_rate) == (0, False, RATE)
+    assert level_db((y - x[5000:55000])[2200:], y) < -90
+    assert not y[: max(0, round(-delay) - 200)].any()
+
+
+@pytest.mark.parametrize("ppm", [50, -50, 800])
+def test_drift_is_found_to_a_hundredth_of_a_ppm(ppm):
+    x = sound(200000)
+    store(x, shifted(stretched(x, 200000 + ppm // 5), -700.25))
+    found, y = aligned(drift=True)
+    assert found.drift_ppm == pytest.approx(ppm, abs=0.01)
+    assert found.delay == pytest.approx(-700.25, abs=1e-3)
+    assert level_db((y - x)[1000:-1000], x) < -80
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_drifting_recordings_cancel_to_50_db(public_audio, name):
+    x, rate = recording(public_audio, name, 14)
+    x = x[:220000]
+    store(x, shifted(stretched(x, 220011), 1234.5), rate)
+    found, y = aligned(drift=True)
+    assert found.drift_ppm == pytest.approx(50, abs=0.01)
+    assert level_db((y - x)[200:-1500], x) < -50
+
+
+def test_drift_that_is_left_in_gets_a_warning():
+    x = sound(200000)
+    store(x, stretched(x, 200010))
+    with pytest.warns(UserWarning, match="drift apart by 5[01].* ppm.*--drift"):
+        assert fd.align("a.wav", "b.wav").delay == pytest.approx(5, abs=1)
+
+
+def test_a_whole_delay_keeps_samples_format_and_markers(tmp_path):
+    pcm = np.round(sound(30000) * 32768).astype("<i2")
+    soundfile.write("a.wav", pcm[700:], RATE, "PCM_24")
+    (tmp_path / "b.wav").write_bytes(riff(fmt(), data(pcm), cue(5000)))
+    assert fd.align("a.wav", "b.wav", "b.wav").delay == 700
+    assert soundfile.info("b.wav").subtype == "PCM_16"
+    assert np.array_equal(soundfile.read("b.wav", dtype="int16")[0], pcm[700:])
+    assert struct.unpack_from("<I", dict(chunks_of(tmp_path / "b.wav"))[b"cue "], 24) == (4300,)
+
+
+@pytest.mark.parametrize("other_rate", [16000, 44100, 96000])
+def test_rates_and_channels_may_differ(other_rate):
+    x = sound(96000, high=0.25)
+    other = stretched(shifted(np.pad(x, (0, RATE)), 480.6), 3 * other_rate)
+    store(np.c_[x, x, 0 * x], np.c_[-other, -0.5 * other], other_rate=other_rate)
+    found, y = aligned()
+    assert (found.delay, found.inverted) == (pytest.approx(480.6, abs=1e-3), True)
+    assert (y.shape, soundfile.info("out.wav").samplerate) == ((96000, 2), RATE)
+    assert level_db((y[:, 0] + x)[500:-500], x) < -80
+
+
+@pytest.mark.parametrize("swap", [False, True])
+def test_an_offset_of_minutes_with_silences_and_noise(swap):
+    x = sound(1200000) * (np.arange(1200000) % 200000 < 60000)  # at 8 kHz, 150 s
+    late = with_noise(shifted(stretched(x, 1200060), 0.3), 20, 1)[960000:]
+    store(*((late, x) if swap else (x, late)), rate=8000)
+    found = fd.align("a.wav", "b.wav", drift=True)
+    delay, ppm = (959999.7 / 1.00005, -50 / 1.00005) if swap else (-959999.7, 50)
+    assert found.drift_ppm == pytest.approx(ppm, abs=0.05)
+    assert found.delay == pytest.approx(delay, abs=0.05)
+
+
+def test_two_long_files_that_barely_overlap():
+    x = sound(1000000)
+    store(x[:520000], x[490000:])
+    assert fd.align("a.wav", "b.wav").delay == -490000
+
+
+def test_a_chorus_that_comes_twice_does_not_mislead():
+    chorus = 2 * sound(100000)
+    song = np.r_[sound(80000, 1), chorus, sound(80000, 2), chorus, sound(80000, 3)]
+    store(song, song[240000:])
+    assert fd.align("a.wav", "b.wav").delay == -240000
+
+
+def test_a_lossy_file_is_aligned():
+    x = sound(300000, high=0.5)
+    soundfile.write("a.flac", x, RATE)
+    soundfile.write("b.ogg", shifted(x, 100.5), RATE)
+    assert fd.align("a.flac", "b.ogg", "out.wav").delay == pytest.approx(100.5, abs=0.01)
+    assert level_db(soundfile.read("out.wav")[0] - x, x) < -10
+
+
+def test_reading_does_not_go_back_for_each_window(monkeypatch):
+    """A codec goes back by decoding from the start, which an hour of MP3 cannot afford."""
+    backwards, seek = [], Reader.seek
+
+    def counted(reader, frame):
+        backwards.append(frame < reader.position)
+        seek(reader, frame)
+
+    monkeypatch.setattr(Reader, "seek", counted)
+    monkeypatch.setattr("fdengine.files.track.PAGES_KEPT", 10)
+    x = sound(800000)
+    store(x, x[100:])
+    assert aligned()[0].delay == -100
+    assert sum(backwards) < 12
+
+
+def test_a_dropout_gets_a_warning():
+    x = sound(300000)
+    store(x, np.delete(x, np.s_[200000:204096]))
+    with pytest.warns(UserWarning, match="dropout"):
+        assert fd.align("a.wav", "b.wav").delay == pytest.approx(0, abs=0.01)
+
+
+def test_a_steady_tone_gets_a_warning():
+    store(*(0.5 * np.sin(0.1 * (np.arange(50000) - delay)) for delay in (0, 3.3)))
+    with pytest.warns(UserWarning, match="repeats"):
+        fd.align("a.wav", "b.wav")
+    assert fd.align("a.wav", "b.wav", max_delay_s=10 / RATE).delay == pytest.approx(3.3, abs=1e-3)
+
+
+def test_max_delay_shuts_out_a_louder_echo():
+    x = sound(300000)
+    store(x, 0.5 * shifted(x, 3.25) + shifted(x, 900))
+    assert fd.align("a.wav", "b.wav", weighting="phat").delay == pytest.approx(900, abs=0.05)
+    assert fd.align("a.wav", "b.wav", max_delay_s=0.01).delay == pytest.approx(3.25, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("other", "options", "words"),
+    [
+        (np.zeros(5000), {}, "b.wav is silent"),
+        (np.zeros(0), {}, "b.wav is silent"),
+        (np.array([0.1, 0.2]), {}, "nothing in common"),
+        (sound(300000, 7), {}, "nothing in common"),
+        (sound(50000)[9000:], {"max_delay_s": 0.1}, "within a delay of 0.1 s"),
+        (sound(50000)[:250], {"drift": True}, "too little in common"),
+    ],
+    ids=["silent", "empty", "two frames", "unrelated", "too far", "too short"],
+)
+def test_without_a_match_nothing_is_written(tmp_path, other, options, words):
+    store(sound(50000), other)
+    with pytest.raises(fd.Error, match=words):
+        fd.align("a.wav", "b.wav", "out.wav", **options)
+    assert not (tmp_path / "out.wav").exists()
+
+
+@pytest.mark.parametrize("target", ["out.txt", "missing/out.wav"])
+def test_a_bad_target_is_refused_before_the_search(target):
+    store(sound(5000), np.zeros(5000))
+    with pytest.raises(fd.FileError, match="out"):
+        fd.align("a.wav", "b.wav", target)
+
+
+def test_progress_rises_to_its_total():
+    x, calls = sound(600000), []
+    store(x, x[100:])
+    aligned(progress=lambda done, total: calls.append(done / total))
+    assert calls == sorted(calls)
+    assert calls[-1] == 1
+
+
+def test_the_command_prints_delay_drift_and_polarity(cli):
+    x = sound(100000)
+    store(x, -shifted(stretched(x, 100005), 12.25))
+    result = cli("align", "a.wav", "b.wav", "out.wav", "--drift")
+    assert result.stdout.splitlines() == [
+        "delay: 12.2500 samples (0.25521 ms)",
+        "drift: +50.0000 ppm",
+        "polarity: inverted (left as it is)",
+    ]
+    assert level_db((soundfile.read("out.wav")[0] + x)[200:-200], x) < -50
+
+
+def test_the_command_keeps_its_report_out_of_piped_audio(cli, tmp_path):
+    store(sound(9000), sound(9000)[40:])
+    piped = (tmp_path / "b.wav").read_bytes()
+    result = cli("align", "a.wav", "-", "-", input=piped, text=False)
+    assert result.stdout.startswith(b"RIFF")
+    assert b"delay" not in result.stdout
+    assert b"delay: -40.0000 samples" in result.stderr

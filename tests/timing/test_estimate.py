@@ -1,0 +1,181 @@
+import warnings
+
+import numpy as np
+import pytest
+from scipy.signal import fftconvolve
+
+import fdengine as fd
+from tests.timing.signals import RECORDINGS, noise, recording, shifted, with_noise
+
+pytestmark = pytest.mark.filterwarnings("error")
+SECOND = 48000
+COLOURS = {
+    "white": {"high": 1},
+    "pink": {"slope": -0.5},
+    "brown": {"slope": -1},
+    "bass": {"high": 0.01},
+    "treble": {"low": 0.7, "high": 0.8},
+}
+
+
+def excerpts(x, delay, frames, start=6000):
+    """Cut from the middle, so that each holds sound that the other lacks."""
+    cut = slice(start, start + frames)
+    return x[cut], shifted(x[: cut.stop + 6000], delay)[cut]
+
+
+@pytest.mark.parametrize("colour", COLOURS)
+@pytest.mark.parametrize("delay", [0, 0.25, -0.5, 17.37, -4321.81])
+def test_clean_noise_is_timed_to_a_thousandth(colour, delay):
+    pair = excerpts(noise(60000, **COLOURS[colour]), delay, SECOND)
+    assert fd.estimate_delay(*pair) == pytest.approx(delay, abs=1e-3)
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+@pytest.mark.parametrize("weighting", [None, "phat"])
+def test_clean_recordings_are_timed_to_a_thousandth(public_audio, name, weighting):
+    x, rate = recording(public_audio, name, 3)
+    for delay in 0.37, -250.5, 3000.11:
+        found = fd.estimate_delay(*excerpts(x, delay, rate), weighting=weighting)
+        assert found == pytest.approx(delay, abs=1e-3)
+
+
+def rms_error_at_20_db(x, rate):
+    errors = []
+    for seed, delay in enumerate(np.linspace(-40.3, 40.9, 12)):
+        early, late = excerpts(x, delay, rate, start=6000 + seed * rate // 8)
+        found = fd.estimate_delay(with_noise(early, 20, seed), with_noise(late, 20, 100 + seed))
+        errors.append(found - delay)
+    return np.sqrt(np.mean(np.square(errors)))
+
+
+@pytest.mark.parametrize("high", [1, 0.1])
+def test_noise_in_both_costs_under_a_hundredth(high):
+    assert rms_error_at_20_db(noise(3 * SECOND, seed=999, high=high), SECOND) < 0.01
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_noise_in_recordings_costs_under_a_hundredth(public_audio, name):
+    assert rms_error_at_20_db(*recording(public_audio, name, 3)) < 0.01
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(-1, 0), (1e-200, 0), (1e200, 0), (-0.01, 50)])
+def test_gain_offset_and_polarity_do_not_matter(gain, offset):
+    early, late = excerpts(noise(30000, high=0.2), 12.3, 10000)
+    found = fd.estimate_delay(early - offset, gain * late + offset)
+    assert found == pytest.approx(12.3, abs=1e-3)
+
+
+def test_a_quiet_excerpt_is_found_beside_a_loud_passage():
+    x = noise(100000, high=0.05) * np.where(np.arange(100000) < 50000, 1, 0.003)
+    excerpt = shifted(x, -0.4)[80000:84000]
+    assert fd.estimate_delay(x, excerpt) == pytest.approx(-80000.4, abs=1e-3)
+    assert fd.estimate_delay(excerpt, x) == pytest.approx(80000.4, abs=1e-3)
+
+
+def test_a_small_overlap_is_enough():
+    x = noise(100000, slope=-0.5)
+    assert fd.estimate_delay(x[:52000], shifted(x, 0.3)[48000:]) == pytest.approx(
+        -47999.7, abs=1e-3
+    )
+
+
+def test_pulses_and_impulses_are_timed():
+    def pulse(frames, centre):
+        return np.exp(-(((np.arange(frames) - centre) / 30) ** 2))
+
+    assert fd.estimate_delay(pulse(1000, 400), pulse(3000, 1500.62)) == pytest.approx(
+        1100.62, abs=1e-3
+    )
+    assert fd.estimate_delay(np.eye(500)[0], np.eye(500)[7]) == pytest.approx(7, abs=1e-3)
+
+
+def test_channels_are_mixed_unless_they_cancel():
+    early, late = excerpts(noise(30000), 5.5, 10000)
+    for stereo in np.c_[late, late], np.c_[0 * late, late], np.c_[late, -late]:
+        pcm = np.round(early * 3000).astype("int16")
+        assert fd.estimate_delay(pcm, stereo.astype("float32")) == pytest.approx(5.5, abs=1e-3)
+
+
+def test_phat_finds_the_direct_sound_in_a_room():
+    x, random = noise(60000, slope=-1), np.random.default_rng(3)
+    room = 0.03 * random.normal(size=6000) * np.exp(-np.arange(6000) / 1500)
+    room[:45], room[[45, 52, 70]] = 0, [0.7, 0.6, 0.6]
+    heard = shifted(x, 30.4) + fftconvolve(x, room)[: len(x)]
+    pair = x[8000:], heard[8000:]
+    assert fd.estimate_delay(*pair, weighting="phat") == pytest.approx(30.4, abs=0.05)
+    assert abs(fd.estimate_delay(*pair, max_delay=100) - 30.4) > 1
+
+
+def test_max_delay_shuts_out_a_louder_echo():
+    x = noise(30000)
+    other = 0.5 * shifted(x, 3.25) + shifted(x, 900)
+    assert fd.estimate_delay(x, other) == pytest.approx(900, abs=0.02)
+    assert fd.estimate_delay(x, other, max_delay=100) == pytest.approx(3.25, abs=0.02)
+    assert fd.estimate_delay(x, shifted(x, 4), max_delay=4) == pytest.approx(4, abs=1e-3)
+    assert fd.estimate_delay(x, x, max_delay=0) == 0
+
+
+@pytest.mark.parametrize("colour", ["white", "bass"])
+def test_a_delay_beyond_max_delay_gets_a_warning(colour):
+    pair = excerpts(noise(30000, **COLOURS[colour]), 40, 15000)
+    with pytest.warns(UserWarning, match="max_delay=20"):
+        assert abs(fd.estimate_delay(*pair, max_delay=20)) <= 20
+
+
+def test_a_tone_gets_a_warning_until_max_delay_picks_one_period():
+    early, late = (np.sin(0.13 * (np.arange(SECOND) - delay)) for delay in (0, 7.3))
+    with pytest.warns(UserWarning, match="fits as well"):
+        assert fd.estimate_delay(early, late) == pytest.approx(7.3, abs=1e-3)
+    assert fd.estimate_delay(early, late, max_delay=12) == pytest.approx(7.3, abs=1e-3)
+
+
+@pytest.mark.parametrize("colour", COLOURS)
+@pytest.mark.parametrize("weighting", [None, "phat"])
+def test_unrelated_noises_get_a_warning(colour, weighting):
+    for seed, frames in enumerate([1000, 5000, 20000]):
+        one, another = (noise(frames, seed + extra, **COLOURS[colour]) for extra in (0, 50))
+        with pytest.warns(UserWarning, match="nothing in common"):
+            fd.estimate_delay(one, another, weighting=weighting)
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_two_parts_of_one_recording_get_a_warning(public_audio, name):
+    x, rate = recording(public_audio, name, 3)
+    with pytest.warns(UserWarning, match="nothing in common"):
+        fd.estimate_delay(x[:rate], x[2 * rate :])
+
+
+def test_phat_says_when_it_has_raised_only_noise():
+    early, late = excerpts(noise(60000, high=0.005), 9, SECOND)
+    with pytest.warns(UserWarning, match="unreliable"):
+        fd.estimate_delay(with_noise(early, 10, 1), with_noise(late, 10, 2), weighting="phat")
+
+
+def test_tiny_and_sparse_signals_give_a_finite_number():
+    warnings.filterwarnings("ignore", "the delay of")
+    random = np.random.default_rng(4)
+    for _ in range(300):
+        pair = [np.r_[1, random.integers(-1, 2, random.integers(2, 20)), 0] for _ in range(2)]
+        options = {
+            "max_delay": random.choice([None, 0.5]),
+            "weighting": random.choice([None, "phat"]),
+        }
+        assert np.isfinite(fd.estimate_delay(*map(random.permutation, pair), **options))
+
+
+@pytest.mark.parametrize(
+    ("other", "options", "words"),
+    [
+        (np.zeros(100), {}, "other is silent"),
+        (np.full((100, 2), 0.3), {}, "other is silent"),
+        ([], {}, "0 frames"),
+        ([0, 1, np.nan, 3], {}, "frame 2"),
+        (np.ones((2, 1000)), {}, "transpose"),
+        (noise(100), {"max_delay": -1}, "max_delay"),
+        (noise(100), {"weighting": "scot"}, "'phat'"),
+    ],
+)
+def test_bad_input_is_refused(other, options, words):
+    with pytest.raises(ValueError, match=words):
+        fd.estimate_delay(noise(100), other, **options)
