@@ -34,7 +34,8 @@ class Notation:
 
     def read(self, cell: str) -> float | None:
         """The cell's number, or None if that is for `settle` to say. ValueError if it has none."""
-        plain, grouped = _PLAIN.fullmatch(cell), _GROUPED.fullmatch(cell)
+        plain = _PLAIN.fullmatch(cell)
+        grouped = _GROUPED.fullmatch(cell) if not plain or cell[-4:-3] in ".," else None
         if plain and grouped:
             return None
         if plain:

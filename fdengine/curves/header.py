@@ -81,6 +81,8 @@ class Column:
 
     def without_unit(self, cell: str) -> str:
         """A cell such as "12 ms" as a bare number, if that is this column's unit."""
+        if not cell[-1:].isalpha():
+            return cell
         suffix = re.search(r"(?<![^\W\d])[^\W\d]+$", cell)
         if suffix and _UNITS.get(suffix[0].lower()) == self.unit:
             return cell[: suffix.start()].rstrip()

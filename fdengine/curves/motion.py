@@ -4,9 +4,11 @@ import functools
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.polynomial import polyval
 
 from fdengine import checks
 from fdengine.checks import Floats
+from fdengine.curves.units import RANGES
 from fdengine.kernels.track import follow, make_track
 from fdengine.native.compiler import array_type, python_function
 from fdengine.native.state import Fields, State, type_of
@@ -35,12 +37,22 @@ class Motion:
         self._cubics[1:-1, 1:] = _join(knots, delays, shape)
         widths = np.r_[0, np.diff(knots), 0]
         self.shortest, self.longest = _extremes(self._cubics, widths)
+        self._require_near(delays, sample_rate)
         falling, rising = _extremes(_derivative(self._cubics), widths)
         if at_emission:
             self._require_subsonic(falling, sample_rate)
             self.fastest = 1 / (1 + falling)
         else:
             self.fastest = np.maximum(1 - falling, rising - 1).clip(max=MAX_SPEED)
+
+    def _require_near(self, delays: Floats, sample_rate: float) -> None:
+        """Beside two rows that are close in time, a spline can swing out without bound."""
+        limit = max(RANGES["delay_s"][1] * sample_rate, 1.01 * np.abs(delays).max())
+        if (farthest := max(self.longest.max(), -self.shortest.min())) > limit:
+            raise ValueError(
+                f"between the curve's rows, the spline swings out to {farthest / sample_rate:.3g} "
+                "s; use shape=monotone, which stays between them"
+            )
 
     def _require_subsonic(self, falling: Floats, sample_rate: float) -> None:
         if (too_fast := 1 + falling < 1 / MAX_SPEED).any():
@@ -87,9 +99,12 @@ def _extremes(cubics: Floats, widths: Floats) -> tuple[Floats, Floats]:
     with np.errstate(all="ignore"):
         # This form of the quadratic formula also finds the one root that is left when a is 0.
         q = -0.5 * (b + np.copysign(np.sqrt(b * b - 4 * a * c), b))
-        places = np.nan_to_num([q / a, c / q, 0 * widths, widths]).clip(0, widths)
-    values = np.polynomial.polynomial.polyval(places, cubics.T, tensor=False)
-    return values.min(axis=0), values.max(axis=0)
+        places = q / a, c / q, widths
+    least = greatest = cubics[:, 0]
+    for place in places:
+        values = polyval(np.nan_to_num(place).clip(0, widths), cubics.T, tensor=False)
+        least, greatest = np.minimum(least, values), np.maximum(greatest, values)
+    return least, greatest
 
 
 def _follow_from_start(track: Fields, delays: Floats, speeds: Floats) -> None:

@@ -69,7 +69,8 @@ def _numbers(header: Header, lines: list[str]) -> tuple[Floats, np.ndarray]:
     doubtful: dict[int, str] = {}  # by their place in `numbers`
     others = _other_places(header)
     for line, cells in _rows(header, lines):
-        _check_other_cells(header, others, line, cells)
+        if others or len(cells) > len(header.titles):
+            _check_other_cells(header, others, line, cells)
         for column in header.columns:
             cell = cells[column.place] if column.place < len(cells) else ""
             try:

@@ -19,7 +19,7 @@ MIN_STEP_S = 1e-9
 MAX_NUMBERS = 4_000_000  # an hour of ten delays, a hundred times a second
 
 # Relative. It covers the rounding of a few operations, and nothing that anyone could mean.
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 def in_frames(
@@ -32,7 +32,7 @@ def in_frames(
         return frames
     frames = frames * sample_rate / per_second[unit]
     whole = np.round(frames)
-    return np.where(np.abs(frames - whole) <= _ROUNDING * np.abs(whole), whole, frames)
+    return np.where(np.abs(frames - whole) <= ROUNDING * np.abs(whole), whole, frames)
 
 
 def first_fault(time_s: Floats, values: Floats, unit: str) -> tuple[int, str] | None:

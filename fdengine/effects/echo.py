@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.curves.units import in_frames
+from fdengine.curves.units import ROUNDING, in_frames
 from fdengine.effects.room import MaxTime, make_room, require_room, ringing
 from fdengine.interpolators import new_reader
 from fdengine.kernels.blocks import extremes, fill, flushed
@@ -41,7 +41,6 @@ MAX_LOOP_GAIN = 0.995  # feedback times the interpolator's peak gain
 # The damping filter's cutoff is this, over the square of `damping`.
 DULLEST_HZ = 500.0
 TAPE_LOOKAHEAD = stretched_lookahead(FASTEST_TAPE)
-ROUNDING = 1e-14  # a time this near to whole frames, relatively, is meant to be whole
 
 
 class Echo(Processor):
@@ -131,7 +130,7 @@ def _dullest_frames(audio: Format) -> float:
 @kernel
 def _echo(state: Fields, block: Samples) -> None:
     frames = block.shape[1]
-    loop = state.time_ms[0] * state.sample_rate / 1000
+    loop = state.time_ms[0] * state.sample_rate / 1000  # and made whole as `in_frames` does
     whole = math.floor(loop + 0.5)
     target = (whole if abs(loop - whole) <= ROUNDING * whole else loop) - 1
     if state.uses_tape:

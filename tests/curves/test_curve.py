@@ -54,6 +54,11 @@ def test_a_source_that_overtakes_its_sound_is_refused():
         fd.Curve([0, 1, 2], distance_m=[686, 686, 0]).delays(10, 1000, shape="linear")
 
 
+def test_a_spline_that_swings_past_the_limit_is_refused():
+    with pytest.raises(ValueError, match="use shape=monotone"):
+        fd.Curve([0, 10, 10.0001, 20], delay_s=[0, 0, 1, 1]).delays(10, 1000, shape="spline")
+
+
 def test_a_curve_cannot_be_changed_and_survives_a_pickle():
     values = DELAYS.copy()
     curve = fd.Curve(TIMES, delay_ms=values)
