@@ -51,10 +51,13 @@ class Flanger(Processor):
 
     def build(self, audio: Format) -> Stage:
         longest_ms = Flanger.delay_ms.high + Flanger.depth_ms.high
-        latency = math.ceil(centre_lag(self, audio)) + 1 if self.through_zero else 0
-        sweep = make_sweep(self, audio, longest_ms, invert=self.invert, latency=latency)
         if not self.through_zero:
-            return Stage(add_copies, sweep=sweep)
+            return Stage(add_copies, sweep=make_sweep(self, audio, longest_ms, invert=self.invert))
+        latency = math.ceil(centre_lag(self, audio)) + 1
+        # The copy starts at its farthest: at the crossing, it could cancel the first note.
+        sweep = make_sweep(
+            self, audio, longest_ms, invert=self.invert, latency=latency, first_turns=0.25
+        )
         return Stage(
             _through_zero,
             latency=latency,

@@ -81,6 +81,7 @@ def make_sweep(
     voices: int = 1,
     invert: bool = False,
     latency: int = 0,
+    first_turns: float = 0,
 ) -> State:
     """The field `sweep`. With a latency, the centre starts there, less than a frame further on."""
     start_s = (audio.first_frame - latency) / audio.sample_rate
@@ -91,7 +92,7 @@ def make_sweep(
         reader=reader,
         loop_reader=reader if in_loop is effect.interpolator else new_reader(in_loop, audio.dtype),
         reads_twice=in_loop is not effect.interpolator,
-        oscillator=make_oscillator(audio.sample_rate, effect.rate_hz * start_s),
+        oscillator=make_oscillator(audio.sample_rate, first_turns + effect.rate_hz * start_s),
         trim=latency - 1 - centre_lag(effect, audio) if latency else 0.0,
         polarity=-1.0 if invert else 1.0,
         staggers=np.array([_stagger(voice) for voice in range(voices)]),

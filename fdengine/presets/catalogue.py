@@ -48,7 +48,7 @@ def _effects(first: str = "") -> Iterator[type[Processor]]:
     ]
     for _, package, file in sorted(files):
         module = importlib.import_module(f"fdengine.{package}.{file}")
-        for name in fdengine.__all__:
+        for name in dir(fdengine):
             found = vars(module).get(name)
             is_effect = isinstance(found, type) and issubclass(found, Processor)
             if is_effect and found is not None and found.__module__ == module.__name__:

@@ -1,5 +1,7 @@
 """Presets on disk: the user's own, and those that ship with fdengine."""
 
+import contextlib
+import re
 import tomllib
 from pathlib import Path
 
@@ -7,12 +9,14 @@ from fdengine import checks
 from fdengine.errors import FileError
 from fdengine.files.atomic import AtomicFile
 from fdengine.files.problems import PathLike, Unusable, explained, file_name
-from fdengine.presets.layout import from_tables, to_tables
+from fdengine.presets.layout import Table, from_tables, to_tables
 from fdengine.presets.preset import Preset, flattened
 from fdengine.processor import Chain, Processor
 from fdengine.text import read_text
 
 MAX_BYTES = 100_000_000  # a preset may hold a delay curve of a million rows
+# What word processors and web pages put in place of spaces, quotes and minus signs.
+_PLAIN = str.maketrans("\u00a0\u201c\u201d\u2018\u2019\u2212", " \"\"''-")
 _SHIPPED = Path(__file__).with_name("shipped")
 
 
@@ -49,13 +53,25 @@ def read_preset(name_or_path: PathLike) -> Preset:
         path = _locate(name)
         text = read_text(path, what="preset", max_bytes=MAX_BYTES)
         try:
-            return from_tables(tomllib.loads(text), path.parent)
-        except tomllib.TOMLDecodeError as error:
-            raise Unusable(f"it is not valid TOML: {error}") from None
+            return from_tables(_parse_toml(text), path.parent)
         except RecursionError:
             raise Unusable("its brackets are nested too deeply; mend or remove them") from None
         except (ValueError, FileError) as error:
             raise Unusable(str(error)) from None
+
+
+def _parse_toml(text: str) -> Table:
+    with contextlib.suppress(tomllib.TOMLDecodeError):
+        return tomllib.loads(text)
+    try:
+        return tomllib.loads(text.translate(_PLAIN))
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().split("\n")[-1]
+        raise Unusable(
+            f"it is not valid TOML: {error}, in {line[:60]!r}; write each key once, "
+            "as key = value, with words in quotes and a point for decimals"
+        ) from None
 
 
 def _locate(name: str) -> Path:

@@ -33,7 +33,7 @@ def test_matches_a_plain_loop_down_to_one_sample(feedback):
 
 def test_through_zero_the_copy_is_early_as_much_as_late():
     flanger = fd.Flanger(through_zero=True, rate_hz=3, feedback=0, mix=1, spread=0)
-    assert worst_tone_db(flanger, 96 * np.sin(2 * np.pi * 3 * np.arange(16000) / RATE)) < -85
+    assert worst_tone_db(flanger, 96 * np.cos(2 * np.pi * 3 * np.arange(16000) / RATE)) < -85
 
 
 @pytest.mark.parametrize("rate", [8000, 44100, 48000])
@@ -46,5 +46,5 @@ def test_through_zero_the_dry_sound_stays_in_place_bit_for_bit(rate, delay_ms):
 
 def test_through_zero_and_inverted_everything_cancels_as_the_copy_passes():
     flanger = fd.Flanger(through_zero=True, invert=True, feedback=0, rate_hz=0.5, depth_ms=0.5)
-    y = flanger(noise(2 * RATE), RATE)
-    assert y[RATE - 5 : RATE + 5].std() < 0.02 * y[RATE // 2 : RATE // 2 + 1000].std()
+    y = flanger(noise(RATE), RATE)
+    assert y[RATE // 2 - 5 : RATE // 2 + 5].std() < 0.02 * y[:1000].std()

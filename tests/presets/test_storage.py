@@ -50,6 +50,12 @@ def test_it_is_read_as_any_editor_saves_it(encoding, line_end):
     assert_is_the_sample(read_preset("saved.toml"))
 
 
+def test_it_is_read_as_pasted_from_a_web_page():
+    text = "format\u00a0= 1\n[[chain]]\neffect = \u201cflanger\u201d\nfeedback = \u22120.25"
+    Path("pasted.toml").write_text(text, "utf-8")
+    assert repr(fd.load_preset("pasted.toml")) == "Chain(Flanger(feedback=-0.25))"
+
+
 @pytest.mark.parametrize("effect", all_effects().values())
 def test_every_value_is_written_so_that_new_defaults_cannot_change_it(effect):
     fd.save_preset(effect(), "p.toml")
@@ -127,7 +133,8 @@ def test_a_missing_preset_is_explained(name, message):
         ("format = 1\n[[chain]]\neffect = 3", "must be text in quotes"),
         ("format = 1\n[[chain]]\neffect = chorus", "line 3"),
         ("format = 1\nchain = " + "[" * 5000, "nested too deeply"),
-        (CHORUS + "mix = 0,5", "line 4"),
+        (CHORUS + "mix = 0,5", "(at line 4, column 8), in 'mix = 0,5'"),
+        (CHORUS + "mix = [1,\n", "(at end of document), in 'mix = [1,'"),
         (CHORUS + "mix = 7", "in effect 1, mix=7 is out of range; give a number from 0 to 1"),
         (CHORUS + "mix = [1]", "mix must be a number"),
         (CHORUS + "mix = 1\nMix = 0", "mix is given twice"),

@@ -1,0 +1,51 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from fdengine.cli.effect_reference import WIDTH, describe, markdown_table, typed
+from fdengine.presets import parse_effects
+from fdengine.presets.catalogue import all_effects
+from fdengine.presets.storage import shipped_presets
+
+MANUAL = Path(__file__).parents[3] / "docs" / "effects.md"
+every_effect = pytest.mark.parametrize("effect", all_effects().values())
+
+
+def test_it_lists_every_effect_and_preset(cli):
+    listed = cli("effects").stdout
+    assert re.findall(r"^([a-z]+): ", listed, re.MULTILINE) == list(all_effects())
+    assert re.search(r"rate_hz=0\.8 +0 to 20 Hz +How fast", listed)
+    assert all(f"\n  {name} " in listed for name in shipped_presets())
+    assert max(map(len, listed.splitlines())) <= WIDTH
+
+
+def test_it_refuses_an_unknown_effect_with_the_nearest(cli):
+    result = cli("effects", "flange")
+    assert result.returncode == 1
+    assert result.stderr == "error: there is no effect 'flange'; did you mean 'flanger'?\n"
+
+
+@every_effect
+def test_an_effect_in_full_has_its_whole_help_and_every_range(effect):
+    text = " ".join(describe(effect, in_full=True).split())
+    assert " ".join(effect.__doc__.split(">>>")[0].split()) in text
+    for declared in effect.declarations():
+        assert declared.help
+        assert all(part in text for part in (declared.name, declared.allowed, declared.unit))
+
+
+@every_effect
+def test_the_defaults_can_be_typed_as_they_are_shown(effect):
+    shown = [f"{d.name}={typed(d.default)}" for d in effect.declarations() if d.default is not None]
+    assert repr(parse_effects([effect.word, *shown])[0]) == f"{effect.__name__}()"
+
+
+@every_effect
+def test_the_manual_has_the_present_declarations(effect):
+    table = markdown_table(effect)
+    assert f"\n{table}\n\n" in MANUAL.read_text("utf-8"), f"docs/effects.md should have:\n{table}"
+
+
+def test_the_manual_has_every_shipped_preset():
+    assert all(f"| `{name}` |" in MANUAL.read_text("utf-8") for name in shipped_presets())

@@ -1,0 +1,278 @@
+"""What every effect promises. Effects are found, and driven, by their declarations."""
+
+import contextlib
+import itertools
+import pickle
+import threading
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
+
+import fdengine as fd
+from fdengine.native.state import State
+from fdengine.presets.catalogue import all_effects
+from fdengine.processor import TAIL_DB, Choice, Format, Running, Switch
+from tests.effects.sweeps import error_db, noise
+
+# Where the defaults leave the sound as it is, or are slow to show what the effect does.
+STARTS = {
+    "delay": {"ms": 10.01},
+    "echo": {"time_ms": 80.01},
+    "doppler": {"pass_s": 0.5},
+    "pitch": {"semitones": 7},
+    "transpose": {"semitones": -5},
+}
+
+
+pytestmark = pytest.mark.filterwarnings("ignore:this Delay started with too little look-ahead")
+
+
+def modes(effect):
+    """Its defaults, and then each other position of each switch and choice."""
+    yield {}
+    for declared in effect.declarations():
+        if isinstance(declared, Switch):
+            yield {declared.name: not declared.default}
+        elif isinstance(declared, Choice) and declared.default is not None:
+            yield from ({declared.name: option} for option in declared.options[1:])
+
+
+def parameters(effect):
+    return [declared for declared in effect.declarations() if declared.glides]
+
+
+def case(effect, mode, *more):
+    words = [effect.word, *(f"{k}={v}" for k, v in mode.items()), *(d.name for d in more)]
+    values = STARTS.get(effect.word, {}) | mode
+    return pytest.param(lambda: effect(**values), *more, id=" ".join(words))
+
+
+MODES = [(effect, mode) for effect in all_effects().values() for mode in modes(effect)]
+every_mode = pytest.mark.parametrize("make", [case(*pair) for pair in MODES])
+every_parameter = pytest.mark.parametrize(
+    ("make", "parameter"),
+    [case(effect, mode, declared) for effect, mode in MODES for declared in parameters(effect)],
+)
+
+
+def start(effect, rate):
+    return Running(effect, Format(rate, 2, "float32"))
+
+
+def silence(frames):
+    return np.zeros((frames, 2), "float32")
+
+
+def tone(seconds, rate, hz=196):
+    """It fades in, so that it holds nothing but its one frequency."""
+    t = np.arange(int(seconds * rate)) / rate
+    fade = np.sin(np.pi / 2 * np.minimum(t / 0.1, 1)) ** 2
+    return np.outer(fade * np.sin(2 * np.pi * hz * t), [0.5, 0.4]).astype("float32")
+
+
+def try_to_set(effect, parameter, value):
+    """A running state may refuse a value that it has no room for."""
+    with contextlib.suppress(ValueError):
+        setattr(effect, parameter.name, value)
+
+
+def jumps(effect, parameter):
+    """To both ends of the range, and to a value nearby, which has room in any state."""
+    now = getattr(effect, parameter.name)
+    return [parameter.high, parameter.low, min(1.7 * now + 0.3, parameter.high)]
+
+
+def clicks_db(y, rate):
+    """The peak of what lies far above any pitch that an effect can give the test tone."""
+    high = sosfilt(butter(8, 8000, "highpass", fs=rate, output="sos"), y, axis=0)
+    return 20 * np.log10(abs(high).max() / max(abs(y).max(), 0.5))
+
+
+def assert_same(effect, actual, wanted):
+    if isinstance(effect.interpolator, fd.Thiran):
+        np.testing.assert_allclose(actual, wanted, rtol=0, atol=1e-5 * max(1, abs(wanted).max()))
+    else:
+        np.testing.assert_array_equal(actual, wanted)
+
+
+def in_repeating_blocks(process, x, sizes):
+    ends = itertools.takewhile(
+        lambda end: end < len(x), itertools.accumulate(itertools.cycle(sizes))
+    )
+    return np.concatenate([process(block) for block in np.split(x, list(ends))])
+
+
+@every_mode
+@pytest.mark.parametrize("sizes", [[1], [7, 0, 300, 64, 1031]], ids=["single", "uneven"])
+def test_a_stream_in_any_blocks_is_the_whole_signal_call_after_its_latency(make, sizes):
+    effect, x = make().prepare(8000, 2), noise(4000, 2) * 0.1 + tone(0.5, 8000)
+    padded = np.concatenate([x, silence(effect.latency)])
+    streamed = in_repeating_blocks(effect.process, padded, sizes)[effect.latency :]
+    assert abs(streamed).max() > 0.01
+    assert_same(effect, streamed, effect(x, 8000))
+
+
+@pytest.mark.bounds
+@every_mode
+@settings(max_examples=10)
+@given(data=st.data())
+def test_blocks_do_not_matter_through_any_changes_and_resets(make, data):
+    whole, split = make().prepare(8000, 2), make().prepare(8000, 2)
+    for seed in range(6):
+        for parameter in data.draw(st.lists(st.sampled_from(parameters(whole)), max_size=4)):
+            anywhere = st.floats(parameter.low, parameter.high)
+            value = data.draw(anywhere | st.sampled_from(jumps(whole, parameter)))
+            try_to_set(whole, parameter, value)
+            try_to_set(split, parameter, value)
+        if data.draw(st.integers(0, 4)) == 4:
+            split.reset()
+            whole = pickle.loads(pickle.dumps(whole)).prepare(8000, 2)
+        x = noise(data.draw(st.integers(1, 2500)), 2, seed)
+        sizes = data.draw(st.lists(st.integers(1, 600), min_size=1, max_size=4))
+        wanted = whole.process(x)
+        assert np.isfinite(wanted).all()
+        assert_same(whole, in_repeating_blocks(split.process, x, sizes), wanted)
+        assert split._prepared.clamped == 0
+
+
+@every_parameter
+def test_a_jump_of_any_parameter_neither_clicks_nor_zips(make, parameter):
+    effect, rate = make(), 48000
+    running, values, held = start(effect, rate), jumps(effect, parameter), set()
+    first, *rest = np.array_split(tone(1.61, rate), len(values) + 1)
+    y = [running.process(first)]
+    for value, x in zip(values, rest, strict=True):
+        held.add(getattr(effect, parameter.name))
+        try_to_set(effect, parameter, value)
+        y.append(running.process(x))
+    assert len(held | {getattr(effect, parameter.name)}) > 1
+    assert clicks_db(np.concatenate(y), rate) < -60
+    assert running.clamped == 0
+
+
+def test_the_measure_of_clicks_hears_a_gain_that_moves_in_steps():
+    x = tone(0.5, 48000)
+    assert clicks_db(x, 48000) < -100
+    assert clicks_db(x * (1 - np.arange(len(x)) // 256 / 100)[:, np.newaxis], 48000) > -60
+
+
+@every_mode
+def test_another_thread_may_turn_every_knob_while_it_runs(make):
+    effect, rate, done = make(), 48000, threading.Event()
+    running, turned = start(effect, rate), threading.Semaphore(0)
+    moves = [
+        (p, v) for p in parameters(effect) for v in (jumps(effect, p)[2], getattr(effect, p.name))
+    ]
+
+    def turn():
+        for parameter, value in itertools.cycle(moves):
+            try_to_set(effect, parameter, value)
+            turned.release()
+            if done.is_set():
+                return
+            time.sleep(0.0002)
+
+    thread, y = threading.Thread(target=turn), []
+    thread.start()
+    try:
+        for x in np.array_split(tone(3, rate), 2 * len(moves)):
+            assert turned.acquire(timeout=60)
+            y.append(running.process(x))
+    finally:
+        done.set()
+        thread.join()
+    assert clicks_db(np.concatenate(y), rate) < -60
+    assert running.clamped == 0
+
+
+@every_mode
+def test_the_worst_settings_stay_bounded_as_they_change(make):
+    effect, random = make(), np.random.default_rng(0)
+    running, peak = start(effect, 8000), 0
+    for seed in range(40):
+        for parameter in parameters(effect):
+            if parameter.unit != "dB":  # a plain gain would only scale the bound
+                try_to_set(effect, parameter, random.choice([parameter.low, parameter.high]))
+        y = running.process(noise(random.choice([50, 800, 8000]), 2, seed))
+        peak = np.maximum(peak, abs(y).max())
+    assert peak < 50  # what the input's 0.5 builds up to in a loop of gain 0.99
+    assert running.clamped == 0
+
+
+@every_mode
+@pytest.mark.parametrize("poison", [np.nan, np.inf, -3e38])
+def test_a_nan_or_infinity_does_not_stay(make, poison):
+    running = start(make(), 8000)
+    passing = running.latency + running.tail + 4000
+    x = tone(passing / 8000 + 0.5, 8000)
+    wanted = start(make(), 8000).process(x)[passing:]
+    x[1000:1003] = poison
+    y = running.process(x)[passing:]
+    assert y.std() == pytest.approx(wanted.std(), rel=0.1)
+
+
+@every_mode
+def test_the_tail_covers_the_decay(make):
+    running = start(make(), 16000)
+    peak = abs(running.process(tone(1, 16000) + 0.2 * noise(16000, 2))).max()
+    running.process(silence(running.latency + running.tail))
+    assert abs(running.process(silence(32000))).max() < peak * 10 ** (-TAIL_DB / 20)
+
+
+@every_mode
+def test_sound_decays_to_true_silence_and_leaves_no_denormal_behind(make):
+    running = start(make(), 8000)
+    running.process(noise(4000, 2))
+    running.process(silence(running.latency + 9 * running.tail + 8000))  # by over 800 dB
+    assert not running.process(silence(1000)).any()
+    for part in running.instance.parts():
+        for name in part._fields if isinstance(part, State) else ():
+            values = np.asarray(getattr(part, name))
+            if values.dtype.kind == "f":
+                assert not (abs(values[values != 0]) < np.finfo(values.dtype).tiny).any(), name
+
+
+@every_mode
+def test_it_sounds_alike_from_8_to_384_khz(make):
+    levels = []
+    for rate in 8000, 44100, 384000:
+        running = start(make(), rate)
+        y = running.process(tone(0.6 + running.latency / rate, rate))
+        levels.append(20 * np.log10(y[running.latency :].std()))
+        assert running.clamped == 0
+    assert min(levels) > -30
+    assert np.ptp(levels) < 1
+
+
+@every_mode
+def test_float32_and_float64_agree_and_keep_their_type(make):
+    x = tone(0.5, 16000)
+    single, double = make()(x, 16000), make()(x.astype("float64"), 16000)
+    assert (single.dtype, double.dtype) == ("float32", "float64")
+    assert single.shape == double.shape == x.shape
+    assert error_db(single, double) < -80
+
+
+@every_mode
+def test_a_pickle_holds_the_description_and_not_the_stream(make):
+    effect, x = make().prepare(8000, 2), tone(0.5, 8000)
+    effect.process(x)
+    pickled = pickle.dumps(effect)
+    assert len(pickled) < 2000
+    assert repr(pickle.loads(pickled)) == repr(effect)
+    np.testing.assert_array_equal(pickle.loads(pickled)(x, 8000), effect(x, 8000))
+
+
+@pytest.mark.parametrize("effect", all_effects().values())
+def test_a_value_out_of_range_is_refused_with_its_range_and_changes_nothing(effect):
+    made = effect()
+    for parameter in parameters(effect):
+        for value in parameter.low - 1, parameter.high + 1, np.nan:
+            with pytest.raises(ValueError, match=parameter.name) as refusal:
+                setattr(made, parameter.name, value)
+            assert parameter.allowed in str(refusal.value)
+    assert repr(made) == f"{effect.__name__}()"
