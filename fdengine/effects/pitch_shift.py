@@ -10,7 +10,7 @@ from fdengine.kernels import splicing
 from fdengine.kernels.blocks import fill
 from fdengine.kernels.onsets import make_onsets, notice_onset
 from fdengine.kernels.ring import make_rings, write
-from fdengine.kernels.similarity import listen, make_search
+from fdengine.kernels.similarity import listen, make_search, make_smoother
 from fdengine.kernels.splicing import expect_attack, frames_to_splice, play, steer
 from fdengine.kernels.stretched import stretched_reach
 from fdengine.native.compiler import kernel
@@ -27,9 +27,7 @@ from fdengine.processor import (
     Stage,
 )
 
-# In periods of the lowest note.
-SEARCH_WINDOW = 1.5
-ONSET_MEMORY = 4
+SEARCH_WINDOW = 1.3  # in periods of the lowest note
 
 
 class PitchShift(Processor):
@@ -57,9 +55,15 @@ class PitchShift(Processor):
 
     def build(self, audio: Format) -> Stage:
         plan, period = self._plan(audio), audio.sample_rate / self.lowest_hz
-        reader, reach = (
-            new_reader(self.interpolator, audio.dtype),
-            stretched_reach(splicing.MAX_SPEED),
+        reader = new_reader(self.interpolator, audio.dtype)
+        reach = stretched_reach(splicing.MAX_SPEED)
+        search = make_search(
+            audio.channels,
+            audio.sample_rate,
+            plan.tick,
+            shortest=plan.shortest_jump,
+            longest=plan.longest_jump,
+            window=SEARCH_WINDOW * period,
         )
         return Stage(
             _pitch_shift,
@@ -69,16 +73,11 @@ class PitchShift(Processor):
                 splicing.make_voice(plan, float(shift), reader, audio.dtype)
                 for shift in np.atleast_1d(self.semitones)
             ],
-            search=make_search(
-                audio.channels,
-                audio.sample_rate,
-                audio.dtype,
-                shortest=plan.shortest_jump,
-                longest=plan.longest_jump,
-                window=SEARCH_WINDOW * period,
-            ),
+            smoother=make_smoother(audio.sample_rate, audio.dtype),
+            search=search.state,
+            search_step=search,
             ticks_since_search=math.inf,
-            onsets=make_onsets(plan.tick, ONSET_MEMORY * period),
+            onsets=make_onsets(plan.tick, plan.attack_gap),
             workspace=splicing.make_workspace(audio.channels, audio.dtype),
             wet=audio.scratch(audio.channels),
         )
@@ -90,26 +89,29 @@ class PitchShift(Processor):
 
 
 @kernel
+def _keep_searching(state: Fields) -> bool:
+    """Do one step of a search that ends as a voice needs it. Returns whether a result is fresh."""
+    plan, search = state.plan, state.search
+    listen(search, state.smoother, state.rings)
+    if search.step == search.steps:
+        for voice in state.voices:
+            if frames_to_splice(voice, plan) <= (search.steps - 1) * plan.tick:
+                search.step = 0
+    state.ticks_since_search += 1
+    if search.step < search.steps:
+        run(state.search_step)
+        if search.step == search.steps:
+            state.ticks_since_search = 0
+    return state.ticks_since_search <= search.steps
+
+
+@kernel
 def _tick(state: Fields) -> None:
-    """Do one step of the search, timed to end as a voice needs it, and begin any splices."""
-    plan, search, work = state.plan, state.search, state.search.work
-    listen(search, state.rings, plan.tick)
-    is_onset = notice_onset(state.onsets, state.rings)
+    is_fresh, is_onset = _keep_searching(state), notice_onset(state.onsets, state.rings)
     for voice in state.voices:
         if is_onset:
-            expect_attack(voice, plan)
-        if (
-            work.step == work.steps
-            and frames_to_splice(voice, plan) <= (work.steps - 1) * plan.tick
-        ):
-            work.step = 0
-    state.ticks_since_search += 1
-    if work.step < work.steps:
-        run(search.advance)
-        if work.step == work.steps:
-            state.ticks_since_search = 0
-    for voice in state.voices:
-        steer(voice, plan, work, state.ticks_since_search <= work.steps, state.onsets.age)
+            expect_attack(voice, state.plan)
+        steer(voice, state.plan, state.search, is_fresh, state.onsets.age)
 
 
 @kernel

@@ -12,20 +12,22 @@ from fdengine.native.vectors import LANES, fma, splat, total
 
 RISE = 4.0  # in energy, over the held peak
 RISE_TICKS = 3  # the longest that such a rise may take
+FALL = 8.0  # of the held peak, over the least gap between attacks
 QUIETEST, LOUDEST = 1e-20, 1e30  # energies outside these count as silence
 
 
-def make_onsets(tick: int, memory: float) -> State:
-    """`age` is the frames since the tick of the last attack began.
+def make_onsets(tick: int, gap: float) -> State:
+    """`age` is the frames since the last attack may have begun.
 
-    Peaks are held, and no other attack is noticed, for about `memory` frames. With a few periods
-    of the lowest note, the pulses of a steady note are not taken for attacks.
+    No other attack is noticed for `gap` frames, and peaks are held for about as long. With a few
+    periods of the lowest note, the pulses of a steady note are not taken for attacks.
     """
     return State(
         tick=tick,  # whole vectors
-        memory=float(memory),
-        decay=math.exp(-tick / memory),
+        gap=float(gap),
+        decay=FALL ** (-tick / gap),
         peaks=np.zeros(RISE_TICKS),  # the newest first
+        last_energy=0.0,
         age=math.inf,
     )
 
@@ -41,9 +43,11 @@ def notice_onset(onsets: Fields, rings: Any) -> bool:
             sums = fma(samples, samples, sums)
         energy += total(sums)
     energy = energy if QUIETEST < energy < LOUDEST else 0.0
-    is_onset = energy > RISE * peaks[RISE_TICKS - 1] and onsets.age > onsets.memory
+    # Two ticks together, so that it does not matter where a pulse falls among them.
+    energy, onsets.last_energy = energy + onsets.last_energy, energy
+    is_onset = energy > RISE * peaks[RISE_TICKS - 1] and onsets.age > onsets.gap
     for k in range(RISE_TICKS - 1, 0, -1):
         peaks[k] = peaks[k - 1]
     peaks[0] = max(energy, peaks[0] * onsets.decay if peaks[0] > QUIETEST else 0.0)
-    onsets.age = onsets.tick if is_onset else onsets.age + onsets.tick
+    onsets.age = RISE_TICKS * onsets.tick if is_onset else onsets.age + onsets.tick
     return is_onset

@@ -9,11 +9,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
-from fdengine.kernels.similarity import thinning
+from fdengine.kernels.similarity import OVERSHOOT, thinning
 from fdengine.kernels.stretched import (
     HALF_TAPS,
     make_antialiased,
@@ -25,54 +24,57 @@ from fdengine.native.vectors import LANES
 from fdengine.native.views import aligned_zeros, span
 
 MAX_SPEED = 4.0
-SEMITONE = math.log(2) / 12
-TICK_S = 0.00067
+SEMITONE = math.log(2) / 12  # in the logarithm of speed
+TICK_S = 0.00067  # 32 frames at 48 kHz
 QUICK_FADE_S = 0.0015  # just before an attack, which masks it
-ATTACK_S = 0.004  # the part of a note that is to be heard exactly once
+ATTACK_S = 0.005  # the part of a note that is to be heard exactly once
+# Attacks are at least this far apart, so the pulses of a low note are not taken for them.
+ATTACK_GAP_S, ATTACK_GAP_PERIODS = 0.05, 4
+REWIND = 0.6  # of that gap: how far a head goes back before an attack, short of the one before
 
-# In periods of the lowest note. Every shorter period has a multiple from 1/2 to 1.
-SHORTEST_JUMP, LONGEST_JUMP = 0.5, 1.25
-LONGEST_FADE = 1.0
-FADE_DRIFT = 0.33  # a fade ends before the delay has changed by more than this
-HEADROOM = 0.25
+# In periods of the lowest note.
+SHORTEST_JUMP, LONGEST_JUMP = 0.5, 1.25  # every shorter period has a multiple from 1/2 to 1
+LONGEST_FADE = 0.6
+FADE_DRIFT = 0.25  # a fade ends before the delay has changed by more than this
+# The search can judge only sound that has arrived. Heads that jump at these delays, and no nearer
+# to the input, fade over the very sound that it judged.
+FAST_LIMIT, SLOW_LIMIT = 0.88, 1.55
 
 
 class Plan(NamedTuple):
     """The lengths that the voices of one stream share. Kernels get them as a State."""
 
-    tick: int
+    tick: int  # whole vectors, also of the search's thinned copy
     shortest_jump: float
     longest_jump: float
     longest_fade: float
     quick_fade: float
     fade_drift: float
     attack: float
-    headroom: float
+    attack_gap: float
     shortest_delay: float  # at which the plain reader has its full quality
+    least_fast_limit: float
     slow_limit: float  # the delay at which a slow head jumps
-
-    def fast_limit(self, speed: float) -> float:
-        return _fast_limit(self, speed)
 
     def longest_lag(self, speed: float) -> float:
         """How long after it came in a frame may still be read."""
         if speed < 1:
-            return self.slow_limit + self.fade_drift + self.tick
-        return self.fast_limit(speed) + self.longest_jump + self.attack + self.longest_fade
+            return self.slow_limit + self.fade_drift + 2 * self.tick
+        return fast_limit(self, speed) + self.longest_jump + self.attack + self.longest_fade
 
     @property
     def max_delay(self) -> float:
-        """The fastest head goes back farthest, when it makes room for an attack."""
-        return MAX_SPEED * self.longest_lag(MAX_SPEED)
+        """A head goes back farthest when it waits for an attack."""
+        return max(map(self.longest_lag, (1 / MAX_SPEED, MAX_SPEED))) + self.attack_gap
 
 
 def make_plan(sample_rate: float, period: float, full_quality_delay: float) -> Plan:
     """The plan for notes whose period is at most `period`."""
     unit = LANES * thinning(sample_rate)
     tick = unit * max(1, round(TICK_S * sample_rate / unit))
-    drift = FADE_DRIFT * period
+    drift, overshoot = FADE_DRIFT * period, OVERSHOOT * thinning(sample_rate)
     # Even the fastest head must finish one fade, and reach a tick, before its next jump.
-    shortest = max(SHORTEST_JUMP * period, drift + (MAX_SPEED - 1) * tick)
+    shortest = max(SHORTEST_JUMP * period, drift + (MAX_SPEED - 1) * tick + overshoot)
     longest = max(LONGEST_JUMP * period, shortest + min(shortest, period))
     return Plan(
         tick=tick,
@@ -82,38 +84,39 @@ def make_plan(sample_rate: float, period: float, full_quality_delay: float) -> P
         quick_fade=QUICK_FADE_S * sample_rate,
         fade_drift=drift,
         attack=ATTACK_S * sample_rate,
-        headroom=HEADROOM * period,
+        attack_gap=max(ATTACK_GAP_S * sample_rate, ATTACK_GAP_PERIODS * period),
         shortest_delay=float(full_quality_delay),
-        slow_limit=full_quality_delay + longest + tick,  # a jump may overshoot, by less than a tick
+        least_fast_limit=FAST_LIMIT * period,
+        slow_limit=max(SLOW_LIMIT * period, full_quality_delay + longest + overshoot),
     )
 
 
-def _fast_limit(plan: Any, speed: float) -> float:
+def fast_limit(plan: Plan, speed: float) -> float:
     """The delay at which a fast head jumps: it still has its whole filter when the fade ends."""
     filter_length = max(plan.shortest_delay, HALF_TAPS * speed + 1)
-    return filter_length + plan.headroom + plan.fade_drift + (speed - 1) * plan.tick
-
-
-fast_limit = kernel(_fast_limit)
+    return max(plan.least_fast_limit, filter_length + plan.fade_drift + (speed - 1) * plan.tick)
 
 
 def speed_of(semitones: float) -> float:
     return math.exp(semitones * SEMITONE)
 
 
-_speed_of = kernel(speed_of)
+_fast_limit, _speed_of = kernel(fast_limit), kernel(speed_of)  # the same, for kernels
 
 
-def make_voice(plan: Plan, semitones: float, reader: State, dtype: DTypeLike) -> State:
-    """A voice at rest at this shift, for which it is also fastest."""
-    speed = speed_of(semitones)
-    delay = plan.slow_limit if speed < 1 else plan.fast_limit(speed) + plan.shortest_jump
+def make_voice(plan: Plan, semitones: float, reader: State, dtype: SampleType) -> State:
+    """A voice that has just spliced. It reads most cheaply at this shift."""
+    speed, delay = speed_of(semitones), 0.0
+    if speed > 1:
+        delay = fast_limit(plan, speed) + plan.shortest_jump
+    elif speed < 1:
+        delay = plan.slow_limit - plan.shortest_jump
     return State(
         antialiased=make_antialiased(reader, MAX_SPEED, dtype, steady_speed=speed),
-        semitones=float(semitones),
+        semitones=semitones,
         speed=speed,
-        delay=0.0 if speed == 1 else delay - plan.shortest_jump * (speed < 1),
-        old_delay=0.0,
+        delay=delay,
+        old_delay=0.0,  # of the head that fades out
         faded=1.0,  # how far the fade has come, from 0 to 1
         least_fade_step=0.0,
         mismatch=0.0,  # 1 - the correlation of the two heads
@@ -121,7 +124,7 @@ def make_voice(plan: Plan, semitones: float, reader: State, dtype: DTypeLike) ->
     )
 
 
-def make_workspace(channels: int, dtype: DTypeLike) -> State:
+def make_workspace(channels: int, dtype: SampleType) -> State:
     """Working memory for `play`, which any number of voices may share."""
     return State(
         speeds=aligned_zeros(CHUNK, np.float64),
@@ -140,7 +143,7 @@ def make_workspace(channels: int, dtype: DTypeLike) -> State:
 def frames_to_splice(voice: Fields, plan: Fields) -> float:
     """How long the head can run on at its present speed."""
     if voice.speed > 1:
-        return (voice.delay - fast_limit(plan, voice.speed)) / (voice.speed - 1)
+        return (voice.delay - _fast_limit(plan, voice.speed)) / (voice.speed - 1)
     return (plan.slow_limit - voice.delay) / (1 - voice.speed) if voice.speed < 1 else math.inf
 
 
@@ -158,35 +161,45 @@ def expect_attack(voice: Fields, plan: Fields) -> None:
 
 
 @kernel
-def _make_room_for_attack(voice: Fields, plan: Fields, age: float) -> None:
-    """Jump now, if the next splice would skip or repeat the attack that came `age` frames ago."""
+def _wait_for_attack(voice: Fields, plan: Fields, age: float) -> bool:
+    """Keep a fast head behind the attack that came `age` frames ago, until even the longest jump
+    back will land after it. Returns whether it must wait longer."""
+    speed, ahead, run = voice.speed, voice.delay - age, frames_to_splice(voice, plan)
+    limit = _fast_limit(plan, speed)
+    needed = limit + plan.longest_jump + plan.attack - age
+    if ahead <= 0 or run >= needed:
+        return False
+    if run <= 0 or ahead < speed * (plan.quick_fade + plan.tick):
+        delay = limit + (speed - 1) * (needed + plan.tick)
+        _splice(voice, min(delay, age + REWIND * plan.attack_gap), plan.quick_fade, 0.0)
+    return True
+
+
+@kernel
+def _skip_to_attack(voice: Fields, plan: Fields, age: float) -> None:
+    """If a slow head's next jump might pass over the attack, jump to just before it instead."""
     speed, ahead = voice.speed, voice.delay - age
-    if speed > 1:
-        # Run until even the longest jump back lands after the attack.
-        limit = fast_limit(plan, speed)
-        needed = limit + plan.longest_jump + plan.attack - age
-        delay = limit + (speed - 1) * needed
-    else:
-        needed = (ahead + plan.attack) / speed
-        delay = min(max(plan.shortest_delay, age + speed * plan.quick_fade), voice.delay)
-    if ahead > 0 and frames_to_splice(voice, plan) < needed:
+    delay = max(plan.shortest_delay, age + speed * plan.quick_fade)
+    if delay < voice.delay and speed * frames_to_splice(voice, plan) < ahead + plan.attack:
         _splice(voice, delay, plan.quick_fade, 0.0)
 
 
 @kernel
-def steer(voice: Fields, plan: Fields, found: Fields, is_fresh: bool, attack_age: float) -> None:
-    """Begin a splice if one is due. `found` has the search's last jump and its mismatch."""
+def steer(voice: Fields, plan: Fields, search: Fields, is_fresh: bool, attack_age: float) -> None:
+    """Begin a splice if one is due."""
     if voice.faded < 1:
         return
+    meets_attack, voice.meets_attack = voice.meets_attack, False
     if voice.speed == 1:
         if voice.delay > 0:  # with no shift there need be no lag
             _splice(voice, 0.0, plan.longest_fade, 0.0)
-    elif voice.meets_attack:
-        _make_room_for_attack(voice, plan, attack_age)
+    elif meets_attack and voice.speed > 1:
+        voice.meets_attack = _wait_for_attack(voice, plan, attack_age)
+    elif meets_attack:
+        _skip_to_attack(voice, plan, attack_age)
     elif is_fresh and frames_to_splice(voice, plan) <= 0:
-        jump = found.jump if voice.speed > 1 else -found.jump
-        _splice(voice, voice.delay + jump, plan.longest_fade, found.mismatch)
-    voice.meets_attack = False
+        jump = search.jump if voice.speed > 1 else -search.jump
+        _splice(voice, voice.delay + jump, plan.longest_fade, search.mismatch)
 
 
 # Between ticks.
@@ -225,7 +238,7 @@ def _fade(voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains
     voice.faded, mismatch = faded, voice.mismatch
     for n in range(frames):
         new = gains[n] * gains[n] * (3 - 2 * gains[n])
-        # Heads that are alike add in amplitude, and unlike ones in power. Either way, keep the level.
+        # Like heads add in amplitude, and unlike ones in power. Either way, keep the level.
         level = 1 / math.sqrt(1 - 2 * mismatch * new * (1 - new))
         gains[n], old_gains[n] = level * new, level * (1 - new)
     return frames
