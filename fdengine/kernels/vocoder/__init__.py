@@ -9,6 +9,7 @@ fft        the complex FFT, a pass at a time
 frames     from samples to a spectrum, and back
 timeline   where each input frame lies in the stretched sound
 onsets     when attacks begin
+plan       where one window lies, and the attacks in it
 attacks    keeping an attack whole, and on time
 phases     turning each partial, and locking its neighbours to it
 schedule   the work of one hop, as small tasks spread over time

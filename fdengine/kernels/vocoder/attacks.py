@@ -1,8 +1,8 @@
 """Keeps an attack whole, and on time.
 
-Turning partials would smear an attack over the whole window. So while an onset is in view, a second
-spectrum is taken of only what comes before it. Where that is much the weaker, the difference is the
-attack, and is set aside. Notes that ring on through it are left alone. When its time comes, the
+Turning partials would smear an attack over the whole window. So while one is in view, a second
+spectrum is taken through a gate that shuts it out. Where that is much the weaker, the difference is
+the attack, and is set aside. Notes that ring on through it are left alone. When its time comes, the
 attack is put back, not turned but moved, and its partials carry on from there.
 """
 
@@ -24,35 +24,32 @@ from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES, Vector, fma, splat, where
 from fdengine.native.views import aligned_zeros
 
-# A bin is new if the sound before the onset has less than this of a steady note's power.
-NEW_BELOW = 0.8
-
 
 def make_attacks(bins: int, channels: int, dtype: DTypeLike) -> State:
     return State(
-        spectra=aligned_zeros((channels, 2 * bins), dtype),  # before the onset; then the attack
+        spectra=aligned_zeros((channels, 2 * bins), dtype),  # gated; then the attack
         excess=aligned_zeros(bins + 2 * MARGIN, dtype),
     )
 
 
 @kernel
-def compare(attacks: Fields, phases: Fields, share_before: float, start: int, stop: int) -> None:
-    """Find by how much each bin exceeds a steady note, which would have `share_before` of its
-    amplitude before the onset."""
-    whole, before, excess = phases.spectra, attacks.spectra, attacks.excess
-    expected = NEW_BELOW * share_before * share_before
+def compare(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
+    """Find how much more each bin loses to the gate than a note that rings on would."""
+    whole, gated, excess, share = phases.spectra, attacks.spectra, attacks.excess, plan.attack_below
     for k in range(start, stop, LANES):
         surplus = splat(excess.dtype.type(0))
         for channel in range(len(whole)):
-            surplus += power_of(load_pair(whole[channel], k)) * expected
-            surplus -= power_of(load_pair(before[channel], k))
+            surplus += power_of(load_pair(whole[channel], k)) * share
+            surplus -= power_of(load_pair(gated[channel], k))
         store(excess, MARGIN + k, surplus)
 
 
 @kernel
-def _is_new(attacks: Fields, k: int) -> Vector:
+def _is_attack(attacks: Fields, k: int) -> Vector:
+    """1 or 0, by the vote of each bin and its neighbours."""
     excess, at = attacks.excess, MARGIN + k
-    return fma(load(excess, at), 2.0, load(excess, at - 1) + load(excess, at + 1)) > 0
+    votes = fma(load(excess, at), 2.0, load(excess, at - 1) + load(excess, at + 1))
+    return where(votes > 0, splat(excess.dtype.type(1)), 0.0)
 
 
 @kernel
@@ -60,19 +57,19 @@ def set_aside(attacks: Fields, phases: Fields, start: int, stop: int) -> None:
     """Move the attack out of the spectra that will be turned."""
     spectra, aside = phases.spectra, attacks.spectra
     for k in range(start, stop, LANES):
-        is_new = _is_new(attacks, k)
+        is_attack = _is_attack(attacks, k)
         for channel in range(len(spectra)):
-            whole, before = load_pair(spectra[channel], k), load_pair(aside[channel], k)
-            kept = where(is_new, before[0], whole[0]), where(is_new, before[1], whole[1])
-            store_pair(spectra[channel], k, kept)
-            store_pair(aside[channel], k, minus(whole, kept))
+            whole = load_pair(spectra[channel], k)
+            lost = minus(whole, load_pair(aside[channel], k))
+            attack = lost[0] * is_attack, lost[1] * is_attack
+            store_pair(spectra[channel], k, minus(whole, attack))
+            store_pair(aside[channel], k, attack)
 
 
 @kernel
-def put_back(
-    attacks: Fields, phases: Fields, delay: int, hand_over: bool, start: int, stop: int
-) -> None:
-    """Add the attack, `delay` samples later. With `hand_over`, the next hop continues from it."""
+def put_back(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
+    """Add the attack, moved to its place. After the last time, its partials carry on from it."""
+    delay, hand_over = plan.attack_delay, plan.ends_attack
     spectra, previous, turns, aside = phases.spectra, phases.previous, phases.turns, attacks.spectra
     for k in range(start, stop, LANES):
         delayed = turns_in(phases, k, -delay)
@@ -84,4 +81,5 @@ def put_back(
             if hand_over:
                 store_pair(previous[channel], k, plus(load_pair(previous[channel], k), attack))
         if hand_over:
-            store(turns, MARGIN + k, where(_is_new(attacks, k), delayed, load(turns, MARGIN + k)))
+            carried = where(_is_attack(attacks, k) > 0, delayed, load(turns, MARGIN + k))
+            store(turns, MARGIN + k, carried)

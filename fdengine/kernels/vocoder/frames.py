@@ -6,8 +6,6 @@ be, and the half-length FFT gives the bins as they are: the even ones rising, th
     there: `fold`, the FFT's passes, `unpack`        back: `pack`, the same passes, `unfold`
 """
 
-import math
-
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -33,15 +31,14 @@ def make_frames(bins: int, reach: int, dtype: DTypeLike) -> State:
     from_centre = np.arange(-bins, bins) / bins
     window = np.i0(BETA * np.sqrt(1 - from_centre**2)) - 1  # down to 0 at its ends
     window /= window.sum()
+    unwindow = np.zeros_like(window)  # also undoes the gain of the two FFTs
+    np.divide(1 / bins, window, out=unwindow, where=abs(from_centre) * bins <= reach)
     return State(
         bins=bins,
         reach=reach,
         fft=make_fft(bins, dtype),
         window=window.astype(dtype),
-        share_before=np.cumsum(window),
-        unwindow=np.where(abs(from_centre) * bins <= reach, 1 / (bins * window + 1e-30), 0).astype(
-            dtype
-        ),
+        unwindow=unwindow.astype(dtype),
         half_bin=as_pairs(np.exp(-0.5j * np.pi * np.arange(bins) / bins), dtype),
         samples=aligned_zeros(2 * bins, dtype),
         blended=aligned_zeros(bins, dtype),
@@ -56,20 +53,25 @@ def _ease(ramp: Vector) -> Vector:
 
 
 @kernel
-def fold(
-    frames: Fields, ring: Fields, centre: int, end: float, fade: float, start: int, stop: int
-) -> None:
-    """Window the ring around `centre`, for the FFT. It fades out over the `fade` samples before
-    `end`, which counts from the centre and may be infinite."""
+def fold(frames: Fields, plan: Fields, ring: Fields, gated: bool, start: int, stop: int) -> None:
+    """Window the ring around the plan's centre, for the FFT."""
     bins, window, half_bin, target = frames.bins, frames.window, frames.half_bin, frames.fft.source
-    samples, mask = ring.samples, ring.mask
+    samples, mask, centre = ring.samples, ring.mask, plan.centre
+    opens, per_opening, shuts, per_closing = (
+        plan.opens,
+        1 / plan.opening,
+        plan.shuts,
+        1 / plan.closing,
+    )
     lanes = convert(lane_numbers(), samples.dtype)
     for n in range(start, stop, LANES):
         early = load(samples, (centre - bins + n) & mask) * load(window, n)
         late = load(samples, (centre + n) & mask) * load(window, bins + n)
-        if end < math.inf:
-            early *= _ease((end + bins - n - lanes) * (1 / fade))
-            late *= _ease((end - n - lanes) * (1 / fade))
+        if gated:  # it opens before the centre, and may shut on either side
+            time = lanes + n
+            early *= _ease((time - (bins + opens)) * per_opening)
+            early *= _ease((bins + shuts - time) * per_closing)
+            late *= _ease((shuts - time) * per_closing)
         store_pair(target, n, times(conjugate((early, late)), load_pair(half_bin, n)))
 
 
@@ -120,16 +122,17 @@ def unfold(frames: Fields, start: int, stop: int) -> None:
 
 
 @kernel
-def blend(
-    frames: Fields, tail: Samples, ring: Fields, rise: int, fall: int, start: int, stop: int
-) -> None:
-    """Append `rise` samples to the ring, fading from the last window's `tail` to the centre of
-    this one. The `fall` samples after the centre are the next tail."""
+def blend(frames: Fields, plan: Fields, tail: Samples, ring: Fields, start: int, stop: int) -> None:
+    """Fill the ring up to this window's centre, crossfading from the last window's `tail`. What
+    follows the centre is the next tail."""
     bins, samples, blended = frames.bins, frames.samples, frames.blended
+    rise, fade, fall = plan.rise, plan.crossfade, plan.fall
     lanes = convert(lane_numbers(), samples.dtype)
     for n in range(start, min(stop, rise), LANES):
         old, new = load(tail, n), load(samples, bins - rise + n)
-        store(blended, n - start, fma(_ease((lanes + n) * (1 / rise)), new - old, old))
+        store(
+            blended, n - start, fma(_ease((lanes + (n + fade - rise)) * (1 / fade)), new - old, old)
+        )
     write(ring, span(blended, 0, max(0, min(stop, rise) - start)))
     for n in range(start, min(stop, fall), LANES):
         store(tail, n, load(samples, bins + n))

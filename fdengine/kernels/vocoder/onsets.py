@@ -50,6 +50,14 @@ def next_onset(onsets: Fields) -> int:
 
 
 @kernel
+def pass_onset(onsets: Fields) -> int:
+    """Take the earliest onset off the queue."""
+    onset = next_onset(onsets)
+    onsets.passed += 1
+    return onset
+
+
+@kernel
 def scan(onsets: Fields, rings: Any, end: int) -> None:
     """Look through the rings up to frame `end`."""
     while onsets.scanned + onsets.tick <= end:

@@ -33,7 +33,6 @@ MARGIN = LANES  # zeros around a row of bins, so that each bin has two neighbour
 def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: DTypeLike) -> State:
     return State(
         bins=bins,
-        hop=hop,
         return_turns=RETURN_HZ * hop / sample_rate,
         spectra=aligned_zeros((channels, 2 * bins), dtype),
         previous=aligned_zeros((channels, 2 * bins), dtype),
@@ -52,12 +51,12 @@ def turns_in(phases: Fields, k: int, samples: int) -> Vector:
 
 
 @kernel
-def advance(phases: Fields, stretched_hop: int, unstretched: bool, start: int, stop: int) -> None:
+def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
     """Measure each bin's frequency over the last hop, and turn it for the samples that the
     stretch adds."""
     spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
-    hop, added = phases.hop, stretched_hop - phases.hop
-    most_back = phases.return_turns if unstretched else 0.0
+    hop, added = plan.hop, plan.rise - plan.hop
+    most_back = 0.0 if plan.is_stretched else phases.return_turns
     zero = splat(turns.dtype.type(0))
     for k in range(start, stop, LANES):
         level, change = zero, (zero, zero)

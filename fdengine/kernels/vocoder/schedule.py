@@ -15,6 +15,7 @@ LONGEST_SLICE = 2048  # bins: a few microseconds of any step
 
 
 class Step(enum.IntEnum):
+    SCAN = enum.auto()
     PLAN = enum.auto()
     FOLD = enum.auto()
     FFT_PASS = enum.auto()
@@ -36,27 +37,27 @@ class _Work(NamedTuple):
     cost: float  # roughly, in passes of the FFT
     channel: int = 0
     fft_pass: int = 0
-    for_attack: bool = False  # skipped unless an onset is in view
+    gated: bool = False  # skipped unless an attack is in view
 
 
 def _one_hop(channels: int, passes: int) -> list[_Work]:
-    def fft(for_attack: bool) -> list[_Work]:
-        return [_Work(Step.FFT_PASS, 1, fft_pass=n, for_attack=for_attack) for n in range(passes)]
+    def fft(gated: bool) -> list[_Work]:
+        return [_Work(Step.FFT_PASS, 1 if n else 3, fft_pass=n, gated=gated) for n in range(passes)]
 
-    work = [_Work(Step.PLAN, 1 + channels / 2)]
+    work = [_Work(Step.SCAN, 1 + channels), _Work(Step.PLAN, 0)]
     for channel in range(channels):
-        for for_attack in False, True:
-            work.append(_Work(Step.FOLD, 2, channel, for_attack=for_attack))
-            work += fft(for_attack)
-            work.append(_Work(Step.UNPACK, 1, channel, for_attack=for_attack))
+        for gated in False, True:
+            work.append(_Work(Step.FOLD, 2 + gated, channel, gated=gated))
+            work += fft(gated)
+            work.append(_Work(Step.UNPACK, 1, channel, gated=gated))
     work += [
-        _Work(Step.COMPARE, channels, for_attack=True),
-        _Work(Step.SET_ASIDE, channels, for_attack=True),
-        _Work(Step.ADVANCE, 3 + channels),
+        _Work(Step.COMPARE, channels, gated=True),
+        _Work(Step.SET_ASIDE, channels, gated=True),
+        _Work(Step.ADVANCE, 10 + 2 * channels),
         _Work(Step.LOCK_UPWARDS, 3),
         _Work(Step.LOCK_DOWNWARDS, 3),
-        _Work(Step.ROTATE, 2 + channels),
-        _Work(Step.PUT_BACK, 2 + channels, for_attack=True),
+        _Work(Step.ROTATE, 3 + channels),
+        _Work(Step.PUT_BACK, 4 + 2 * channels, gated=True),
     ]
     for channel in range(channels):
         work += [_Work(Step.PACK, 1, channel), *fft(False)]
@@ -70,14 +71,14 @@ def make_schedule(bins: int, channels: int, passes: int, frames: int) -> State:
     while bins // slices > LONGEST_SLICE:
         slices *= 2
     work = _one_hop(channels, passes)
-    step, cost, channel, fft_pass, for_attack = (
+    step, cost, channel, fft_pass, gated = (
         np.repeat(column, slices) for column in zip(*work, strict=True)
     )
     return State(
         step=step,
         channel=channel,
         fft_pass=fft_pass,
-        for_attack=for_attack,
+        gated=gated,
         start=np.tile(np.arange(slices) * (bins // slices), len(work)),
         slice_bins=bins // slices,
         due=((np.cumsum(cost) - cost) * (frames / cost.sum())).astype(np.int64),

@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 from numpy.typing import DTypeLike
 
 from fdengine.kernels import CHUNK
@@ -10,7 +11,7 @@ from fdengine.kernels.stretched import stretched_reach
 from fdengine.kernels.vocoder.attacks import compare, make_attacks, put_back, set_aside
 from fdengine.kernels.vocoder.fft import fft_length, fft_pass
 from fdengine.kernels.vocoder.frames import blend, fold, make_frames, pack, unfold, unpack
-from fdengine.kernels.vocoder.onsets import make_onsets, next_onset, scan
+from fdengine.kernels.vocoder.onsets import make_onsets, scan
 from fdengine.kernels.vocoder.phases import (
     advance,
     lock_downwards,
@@ -18,21 +19,19 @@ from fdengine.kernels.vocoder.phases import (
     make_phases,
     rotate,
 )
+from fdengine.kernels.vocoder.plan import make_plan, next_window
 from fdengine.kernels.vocoder.schedule import Step, make_schedule
 from fdengine.kernels.vocoder.timeline import (
     FRACTION_BITS,
     MAX_SPEED,
     make_timeline,
-    samples_between,
 )
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros
 
-# At the highest speed, a crossfade then reaches two thirds of the way to the window's ends.
+# Even at the highest speed, a crossfade then keeps clear of the window's faint ends.
 HOPS_PER_WINDOW = 12
-# The sound before an onset fades out over FADE_S, which ends CLEARANCE_S ahead of it.
-FADE_S, CLEARANCE_S = 0.0027, 0.0007
 
 
 def make_stretcher(
@@ -52,13 +51,13 @@ def make_stretcher(
     """
     bins = fft_length(window / 2)
     hop = 2 * bins // HOPS_PER_WINDOW
-    working_time = hop // 2
+    working_time = hop // 2  # the shortest hop
     # Half a window to see, the time to work on it, and a hop until the crossfade is over.
     latency = bins + working_time + hop + lookahead
     reach = math.ceil(MAX_SPEED * hop) + 1
     onsets = make_onsets(sample_rate, 2 * hop, first_frame)
     inputs = make_rings(channels, 2 * (bins + hop + onsets.tick), dtype)
-    unread = MAX_SPEED * (latency - bins + hop + CHUNK)
+    unread = MAX_SPEED * (latency - bins + 2 * hop + CHUNK)
     outputs = make_rings(channels, unread, dtype, reach=stretched_reach(MAX_SPEED))
     timeline = make_timeline(semitones, latency + hop + CHUNK, outputs[0].mask + 1)
     # The first window ends within the first hop. Centres fall on whole hops of the signal's time.
@@ -71,21 +70,14 @@ def make_stretcher(
         outputs=outputs,
         timeline=timeline,
         latency=latency,
-        bins=bins,
-        hop=hop,
-        fade=FADE_S * sample_rate,
-        clearance=CLEARANCE_S * sample_rate,
+        window_end=centre + bins,
+        plan=make_plan(centre - hop, hop, np.cumsum(frames.window, dtype=float), sample_rate),
         frames=frames,
         onsets=onsets,
         attacks=make_attacks(bins, channels, dtype),
         phases=make_phases(bins, channels, hop, sample_rate, dtype),
         tails=aligned_zeros((channels, bins), dtype),
         schedule=make_schedule(bins, channels, len(frames.fft.radices), working_time),
-        # About the window in hand:
-        centre=centre,
-        rise=0,  # stretched samples since the last centre,
-        fall=0,  # and until the next
-        onset=0,  # frames from the centre to the next onset
     )
 
 
@@ -94,82 +86,51 @@ def catch_up(stretcher: Fields) -> None:
     """Do every task that has fallen due."""
     schedule, now = stretcher.schedule, stretcher.timeline.written
     task = schedule.next_task
-    while stretcher.centre + stretcher.bins + schedule.due[task] <= now:
-        if stretcher.onset < stretcher.bins or not schedule.for_attack[task]:
+    while stretcher.window_end + schedule.due[task] <= now:
+        if stretcher.plan.is_gated or not schedule.gated[task]:
             _do(stretcher, task)
         task += 1
         if task == len(schedule.due):
-            stretcher.onsets.passed += stretcher.onset <= 0
-            stretcher.centre += stretcher.hop
+            stretcher.window_end += stretcher.plan.next_hop
             task = 0
     schedule.next_task = task
 
 
 @kernel
 def _do(stretcher: Fields, task: int) -> None:
-    schedule, frames = stretcher.schedule, stretcher.frames
+    schedule, plan, frames = stretcher.schedule, stretcher.plan, stretcher.frames
     phases, attacks = stretcher.phases, stretcher.attacks
-    step, channel, for_attack = (
-        schedule.step[task],
-        schedule.channel[task],
-        schedule.for_attack[task],
-    )
+    step, channel, gated = schedule.step[task], schedule.channel[task], schedule.gated[task]
     start = schedule.start[task]
     stop = start + schedule.slice_bins
-    if step == Step.FFT_PASS:
-        fft_pass(frames.fft, schedule.fft_pass[task], start, stop)
-    elif step == Step.PLAN:
-        _plan(stretcher, stop)
+    if step == Step.SCAN:
+        left_for_later = plan.next_hop * (frames.bins - stop) // frames.bins
+        scan(stretcher.onsets, stretcher.inputs, stretcher.window_end - left_for_later)
+    elif step == Step.PLAN and start == 0:
+        next_window(plan, stretcher.onsets, stretcher.timeline)
     elif step == Step.FOLD:
-        end = stretcher.onset - stretcher.clearance if for_attack else math.inf
-        fold(frames, stretcher.inputs[channel], stretcher.centre, end, stretcher.fade, start, stop)
+        fold(frames, plan, stretcher.inputs[channel], gated, start, stop)
+    elif step == Step.FFT_PASS:
+        fft_pass(frames.fft, schedule.fft_pass[task], start, stop)
     elif step == Step.UNPACK:
-        unpack(frames, (attacks.spectra if for_attack else phases.spectra)[channel], start, stop)
+        unpack(frames, (attacks.spectra if gated else phases.spectra)[channel], start, stop)
     elif step == Step.COMPARE:
-        compare(attacks, phases, _share_before_onset(stretcher), start, stop)
+        compare(attacks, phases, plan, start, stop)
     elif step == Step.SET_ASIDE:
         set_aside(attacks, phases, start, stop)
     elif step == Step.ADVANCE:
-        speed = stretcher.timeline.speeds[stretcher.centre & stretcher.timeline.mask]
-        advance(phases, stretcher.rise, speed == 1, start, stop)
+        advance(phases, plan, start, stop)
     elif step == Step.LOCK_UPWARDS:
         lock_upwards(phases, start, stop)
     elif step == Step.LOCK_DOWNWARDS:
         lock_downwards(phases, start, stop)
     elif step == Step.ROTATE:
         rotate(phases, start, stop)
-    elif step == Step.PUT_BACK:
-        if stretcher.onset < stretcher.hop + stretcher.clearance + stretcher.fade:
-            put_back(attacks, phases, _attack_delay(stretcher), stretcher.onset <= 0, start, stop)
+    elif step == Step.PUT_BACK and plan.plays_attack:
+        put_back(attacks, phases, plan, start, stop)
     elif step == Step.PACK:
         pack(frames, phases.spectra[channel], start, stop)
     elif step == Step.UNFOLD:
         unfold(frames, start, stop)
-    else:
-        tail, ring = stretcher.tails[channel], stretcher.outputs[channel]
-        blend(frames, tail, ring, stretcher.rise, stretcher.fall, start, stop)
-
-
-@kernel
-def _plan(stretcher: Fields, stop: int) -> None:
-    """Look for onsets in one slice of the hop that has come into view, and place the window."""
-    centre, bins, hop = stretcher.centre, stretcher.bins, stretcher.hop
-    scan(stretcher.onsets, stretcher.inputs, centre + bins - hop + hop * stop // bins)
-    stretcher.onset = next_onset(stretcher.onsets) - centre
-    stretcher.rise = samples_between(stretcher.timeline, centre - hop, centre)
-    stretcher.fall = samples_between(stretcher.timeline, centre, centre + hop)
-
-
-@kernel
-def _share_before_onset(stretcher: Fields) -> float:
-    half_faded = stretcher.onset - stretcher.clearance - stretcher.fade / 2
-    return stretcher.frames.share_before[max(0, stretcher.bins + int(half_faded))]
-
-
-@kernel
-def _attack_delay(stretcher: Fields) -> int:
-    """From where the window has the onset to where the stretched sound should."""
-    timeline, centre, onset = stretcher.timeline, stretcher.centre, stretcher.onset
-    if onset < 0:
-        return -samples_between(timeline, centre + onset, centre) - onset
-    return samples_between(timeline, centre, centre + onset) - onset
+    elif step == Step.BLEND:
+        blend(frames, plan, stretcher.tails[channel], stretcher.outputs[channel], start, stop)

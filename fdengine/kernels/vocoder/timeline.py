@@ -70,10 +70,16 @@ def sample_at(timeline: Fields, frame: int) -> int:
 
 
 @kernel
-def samples_between(timeline: Fields, earlier: int, later: int) -> int:
-    """How far apart two input frames are once stretched."""
-    apart = sample_at(timeline, later) - sample_at(timeline, earlier)
-    return apart & (timeline.wrap >> FRACTION_BITS)
+def speed_at(timeline: Fields, frame: int) -> float:
+    return timeline.speeds[frame & timeline.mask]
+
+
+@kernel
+def samples_between(timeline: Fields, first: int, second: int) -> int:
+    """How far one input frame lies after another, once stretched. Negative if before."""
+    size = (timeline.wrap >> FRACTION_BITS) + 1
+    apart = (sample_at(timeline, second) - sample_at(timeline, first)) & (size - 1)
+    return apart if apart < size // 2 else apart - size
 
 
 @kernel
