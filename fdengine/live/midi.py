@@ -5,6 +5,7 @@ interpreter would hold up every program on the server.
 """
 
 import contextlib
+import ctypes
 import logging
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -73,6 +74,7 @@ class MidiInput(Worker):
 def _clients() -> Iterator[list[Any]]:
     """A client of each MIDI system that works here: on Linux, ALSA and then JACK."""
     rtmidi = import_extra("rtmidi", extra="midi", purpose="MIDI")
+    _silence_jack(rtmidi)
     clients = []
     with driver.muted_stderr():
         for system in rtmidi.get_compiled_api():
@@ -83,6 +85,13 @@ def _clients() -> Iterator[list[Any]]:
         finally:
             for client in clients:
                 client.delete()
+
+
+def _silence_jack(rtmidi: Any) -> None:
+    """RtMidi brings its own libjack, which would print over our message when the server dies."""
+    with contextlib.suppress(AttributeError, OSError):  # built without JACK
+        library = ctypes.CDLL(rtmidi._rtmidi.__file__)
+        library.jack_set_error_function(library.strlen)  # harmless, and needs no GIL
 
 
 def _find(wanted: int | str, names: list[str]) -> int:

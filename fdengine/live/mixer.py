@@ -5,6 +5,7 @@ the audio thread plays that one alone, it publishes its number, and older decks 
 """
 
 import functools
+import math
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -39,6 +40,7 @@ class Mixer(Routine):
         self._clamped_before = 0
         first = self._new_deck(processor, crossfade_ms=0)
         self._decks = [first]
+        self.latency: int = first.latency  # of the newest processor, in frames
         state = State(
             wanted=new_cell(first.address),
             settled=new_cell(first.number),
@@ -55,11 +57,6 @@ class Mixer(Routine):
         super().__init__(_mix_for(type_of(first)), types.none(array_type(audio.dtype, 2)), state)
 
     @property
-    def latency(self) -> int:
-        """The newest processor's look-ahead, in frames."""
-        return self._decks[-1].latency
-
-    @property
     def clamped(self) -> int:
         """How many delays have been out of range."""
         with self._lock:
@@ -68,13 +65,21 @@ class Mixer(Routine):
     def swap(self, processor: Processor, crossfade_ms: float) -> None:
         deck = self._new_deck(processor, crossfade_ms)
         with self._lock:
-            deck.number = self._decks[-1].number + 1
-            self._decks.append(deck)
-            publish(self.state.wanted, deck.address)
+            if self._decks:  # or else the stream has closed meanwhile
+                deck.number, self.latency = self._decks[-1].number + 1, deck.latency
+                self._decks.append(deck)
+                publish(self.state.wanted, deck.address)
 
     def free_old_decks(self) -> None:
+        self._free_before(published(self.state.settled))
+
+    def free_all_decks(self) -> None:
+        """Only once the stream is closed. The processor then counts as running no longer."""
+        self._free_before(math.inf)
+
+    def _free_before(self, number: float) -> None:
         with self._lock:
-            while self._decks[0].number < published(self.state.settled):
+            while self._decks and self._decks[0].number < number:
                 self._clamped_before += _clamped(self._decks.pop(0))
 
     def _new_deck(self, processor: Processor, crossfade_ms: float) -> State:

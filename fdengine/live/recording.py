@@ -24,19 +24,19 @@ class Recording(Worker):
             recording=True,
             warn=warn,
         )
-        self.name = self._writer.name
+        self.name, self.has_failed = self._writer.name, False
 
     def step(self) -> None:
         try:
             while len(block := self.fifo.take(block_frames(self._writer.channels))):
                 self._writer.write(block)
         except BaseException:
-            self.fifo.state.is_complete = True
+            self.has_failed = True
             self._writer.abort()
             raise
 
     def finish(self) -> None:
-        if self.fifo.state.is_complete:
+        if self.has_failed:
             return
         self.step()
         if self._writer.frames:

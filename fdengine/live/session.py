@@ -167,12 +167,16 @@ class Session:
 
     def _heed_workers(self) -> None:
         """Without its file a stream has no purpose, but a player would rather lose the rest."""
-        if self.playback and self.playback.failure:
-            self.engine.stop()
         for worker in filter(None, (self.playback, self.recording, self.midi)):
-            if worker.failure:
-                self._fail(worker.failure)
-                worker.failure = None
+            if not (error := worker.failure):
+                continue
+            worker.failure = None
+            if worker is self.playback or self.engine.has_ended:
+                self.engine.stop()
+                self._fail(error)
+            else:
+                log.warning("%s; the sound goes on", error)
+                self.failure = self.failure or error
 
     def _fail(self, error: Exception) -> None:
         log.error("%s", error)  # the owner may be asleep, and hear of it no other way
@@ -181,6 +185,8 @@ class Session:
     # Ending.
 
     def _release(self, limit_s: float) -> None:
+        if self.midi:
+            self.midi.close()  # first, or an instrument would keep late notes for its next stream
         server_answers = self._stream is None or self._stream.close(limit_s)
         if self.recording and not self.recording.close(DISK_LIMIT_S):
             self._fail(FileError(f"cannot finish {self.recording.name}: writing to it is stuck"))
@@ -191,15 +197,14 @@ class Session:
 
     def _sum_up(self) -> None:
         self._heed_workers()
-        self.engine.mixer.free_old_decks()
         rate = self.connection.sample_rate
         if self.playback and (missed := self.playback.fifo.state.missed):
             self.remarks.append(
                 f"{self.playback.name} could not be read in time, "
                 f"which left {missed / rate:.3g} s of silence"
             )
-        recording = None if self.failure else self.recording
-        if recording and (missed := recording.fifo.state.missed):
+        recording = self.recording
+        if recording and not recording.has_failed and (missed := recording.fifo.state.missed):
             self.remarks.append(
                 f"{recording.name} could not be written in time, and lacks {missed / rate:.3g} s"
             )

@@ -15,7 +15,7 @@ import numpy as np
 
 RATE = 48000
 CLIENT_TIMEOUT_MS = 10_000  # longer than any load, so that a synchronous server waits it out
-PATIENCE_S = 60
+PATIENCE_S = 20  # a cold start compiles
 
 _numbers = itertools.count()
 _KNOCK = """
@@ -76,6 +76,7 @@ class Server:
             env=self.environment,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
+            restore_signals=False,  # or SIGPIPE would end it when a client is killed
             start_new_session=True,  # Ctrl-C must end the clients first, the server last
         )
         try:
@@ -87,17 +88,17 @@ class Server:
         return self
 
     def __exit__(self, *_):
-        self._end()
+        self._end(patience_s=0.5)  # one that has lost a client takes seconds to leave
         if self.process.returncode < 0:  # it keeps its slot in JACK's registry until reused
             self.__enter__()._end()
         for leftover in Path("/dev/shm").glob(f"jack*_{self.name}_*"):
             leftover.unlink(missing_ok=True)
 
-    def _end(self):
+    def _end(self, patience_s=15):
         self.process.send_signal(signal.SIGCONT)
         self.process.terminate()
         try:
-            self.process.wait(5)
+            self.process.wait(patience_s)
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()

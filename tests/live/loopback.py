@@ -1,5 +1,6 @@
 """What the tests on a JACK server share."""
 
+import contextlib
 import ctypes
 import gc
 import time
@@ -24,35 +25,43 @@ def offline(processor, x):
     return processor.prepare(RATE, x.shape[1]).process(x)
 
 
-def idle(seconds):
-    time.sleep(seconds)
+@contextlib.contextmanager
+def idle():
+    yield time.sleep
 
 
-def hold_gil(seconds):
+@contextlib.contextmanager
+def held_gil():
     """Unlike CDLL, PyDLL keeps the GIL during a call."""
-    ctypes.PyDLL(None).usleep(round(seconds * 1e6))
+    yield lambda seconds: ctypes.PyDLL(None).usleep(round(seconds * 1e6))
 
 
-def collect_heap(seconds):
-    heap, end = [[] for _ in range(1_000_000)], time.monotonic() + seconds
-    while time.monotonic() < end:
-        gc.collect()
-    del heap
+@contextlib.contextmanager
+def large_heap():
+    """Each collection holds the GIL from start to end."""
+
+    def collect(seconds):
+        end = time.monotonic() + seconds
+        while time.monotonic() < end:
+            gc.collect()
+
+    heap = [[] for _ in range(2_000_000)]
+    yield collect
+    heap.clear()
 
 
-def stream(processor, load=idle, load_s=0.3, **options):
-    """In the player: the stream's statistics, and the frames that it played during the load."""
-    with fd.Live(processor, device="probe", **options) as live:
+def stream(processor, load=idle, load_s=0.2, **options):
+    """In the player: the stream's statistics, and the share of its frames that ran under load."""
+    with load() as keep_busy, fd.Live(processor, device="probe", **options) as live:
         time.sleep(0.1)
-        state = live._session.engine.state  # `stats` runs enough Python to pass the GIL on
-        before, began = state.frames, time.monotonic()
-        load(load_s)
-        share = (state.frames - before) / RATE / (time.monotonic() - began)
+        before, began = live.stats.frames, time.monotonic()
+        keep_busy(load_s)
+        share = (live.stats.frames - before) / RATE / (time.monotonic() - began)
     return live.stats, share
 
 
 def loop_back(probe, player, signal, ports, processor, *args, **options):
-    """Run `stream` on a signal. Returns its result, and its input and output, frame for frame.
+    """Run `stream` on a signal. Returns that share, and its input and output, frame for frame.
 
     A run in which the server lost a block is repeated once.
     """

@@ -1,11 +1,305 @@
-"""The sound of a real stream, on a JACK server."""
+"""A real stream, on a JACK server. The functions whose names start with `_` run in the player."""
+
+import ctypes
+import gc
+import os
+import subprocess
+import sys
+import threading
+import time
+import warnings
+import weakref
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
 
 import fdengine as fd
-from tests.live.loopback import ON_JACK, assert_equal_between_fades, loop_back, noise
+from fdengine.presets.catalogue import all_effects
+from tests.live.jack_server import RATE, Server, until
+from tests.live.loopback import (
+    FADE,
+    ON_JACK,
+    assert_equal_between_fades,
+    held_gil,
+    large_heap,
+    loop_back,
+    noise,
+    offline,
+)
+from tests.live.player import Player
 
 pytestmark = ON_JACK
 
 
+def every_effect():
+    values = {"delay": {"samples": 0.37}, "pitch": {"semitones": 7}, "transpose": {"semitones": -3}}
+    return fd.Chain(*(effect(**values.get(word, {})) for word, effect in all_effects().items()))
+
+
 def test_stream_equals_offline_bit_for_bit(probe, player):
     _, sent, heard = loop_back(probe, player, noise(10), (2, 2), fd.Chorus())
-    assert_equal_between_fades(heard[:, :2], fd.Chorus()(sent[:, :2], 48000))
+    assert_equal_between_fades(heard[:, :2], fd.Chorus()(sent[:, :2], RATE))
+
+
+@pytest.mark.parametrize("load", [held_gil, large_heap])
+def test_every_effect_plays_on_exactly_while_python_is_stuck(probe, player, load):
+    share, sent, heard = loop_back(probe, player, noise(30), (2, 2), every_effect(), load, 2.0)
+    assert_equal_between_fades(heard[:, :2], offline(every_effect(), sent[:, :2]).clip(-1, 1))
+    # A synchronous server would wait for a Python callback too, which scores under 0.05.
+    assert share > 0.25
+
+
+def test_the_third_of_four_inputs_reaches_both_outputs_alone(probe, player):
+    x = noise(10, channels=4)
+    x[:, 2] = 0.3 + 0.25 * np.sin(2 * np.pi * 440 / RATE * np.arange(len(x)))
+    _, sent, heard = loop_back(probe, player, x, (3, 2), fd.Chain(), input_channels=3)
+    assert_equal_between_fades(heard, sent[:, [2]] * np.float32([1, 1, 0, 0]))
+
+
+def test_output_channels_pick_the_sockets(probe, player):
+    _, sent, heard = loop_back(probe, player, noise(10), (2, 4), fd.Chain(), output_channels=[4, 3])
+    assert_equal_between_fades(heard, sent[:, [0, 0, 1, 0]] * np.float32([0, 0, 1, 1]))
+
+
+def _play_to_the_end(processor, **options):
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        with fd.Live(processor, **options) as live:
+            live.wait()
+    return live.stats, live.sample_rate, [str(warning.message) for warning in said]
+
+
+def test_block_size_sets_the_frames_of_a_callback(player):
+    stats, rate, _ = player(_play_to_the_end, fd.Chain(), block_size=32, seconds=0.1, latency_ms=20)
+    assert (rate, stats.frames) == (RATE, 4800)
+    assert stats.blocks >= 4800 / 32
+
+
+def test_separate_devices_get_a_warning_about_their_clocks(player):
+    devices = {"input_device": "probe", "output_device": "system"}
+    *_, said = player(_play_to_the_end, fd.Chain(), seconds=0.05, **devices)
+    assert len(said) == 1 and "share a clock" in said[0]
+
+
+def test_a_file_plays_with_its_tail_and_is_recorded_exactly(player, tmp_path):
+    x, echo = noise(0.25, channels=1), fd.Echo(time_ms=30, feedback=0.1)
+    soundfile.write(tmp_path / "in.wav", x, RATE, "FLOAT")
+    files = {"input": tmp_path / "in.wav", "record": tmp_path / "out.wav"}
+    stats, _, said = player(_play_to_the_end, echo, **files)
+    y, rate = soundfile.read(tmp_path / "out.wav", dtype="float32")
+    expected = offline(echo, np.pad(x, [(0, len(y) - len(x)), (0, 0)]).repeat(2, axis=1))
+    assert_equal_between_fades(y, expected)
+    assert len(y) == stats.frames == len(x) + echo.latency + echo.tail + FADE
+    assert (rate, said) == (RATE, [])
+
+
+@pytest.mark.parametrize("frames", [147, 8820])
+def test_a_file_at_another_rate_loops_with_no_seam(player, tmp_path, frames):
+    def tone(count, rate):
+        return 0.5 * np.sin(2 * np.pi * 900 / rate * np.arange(count))
+
+    soundfile.write(tmp_path / "in.wav", tone(frames, 44100), 44100, "FLOAT")
+    files = {"input": tmp_path / "in.wav", "record": tmp_path / "out.flac"}
+    *_, said = player(_play_to_the_end, fd.Chain(), loop=True, seconds=0.5, **files)
+    y = soundfile.read(tmp_path / "out.flac")[0][:, 1]
+    assert (len(y), said) == (RATE // 2, [])
+    np.testing.assert_allclose(y[FADE:-FADE], tone(len(y), RATE)[FADE:-FADE], atol=1e-4)
+
+
+def _swap_while_playing(**files):
+    old = fd.Echo(time_ms=5000, mix=1)
+    freed_by = []
+    with fd.Live(old, loop=True, **files) as live:
+        weakref.finalize(
+            old._running_states()[0], lambda: freed_by.append(threading.current_thread())
+        )
+        until(lambda: live.stats.frames > 2 * FADE)
+        live.swap(fd.Chain(), crossfade_ms=100)
+        until(lambda: freed_by, "the old state's end")
+        frames = live.stats.frames
+        until(lambda: live.stats.frames > frames + FADE)
+    return freed_by[0].name, repr(live.processor)
+
+
+def test_swap_crossfades_and_python_frees_the_old_processor(player, tmp_path):
+    soundfile.write(tmp_path / "in.wav", np.full(100, 0.5), RATE)
+    result = player(_swap_while_playing, input=tmp_path / "in.wav", record=tmp_path / "out.wav")
+    assert result == ("fdengine-live", "Chain()")
+    y = soundfile.read(tmp_path / "out.wav")[0][:-FADE, 0]
+    assert (y[FADE], y[-1]) == (0, 0.5)
+    assert 0 <= np.diff(y).min() <= np.diff(y).max() < 0.8 / 4800
+
+
+def _play_a_note_and_close():
+    strings = fd.Strings()
+    with fd.Live(strings) as live:
+        strings.note_on("A3")
+        until(lambda: max(live.stats.peaks) > 0.01, "the note")
+    return live._session.connection.input, strings._running_states(), live.active
+
+
+def test_an_instrument_opens_no_input_and_is_let_go_on_close(player):
+    assert player(_play_a_note_and_close) == (None, [], False)
+
+
+def _compilations_after_start(**files):
+    from numba.core import event
+
+    from fdengine.native import compiler
+
+    chorus = fd.Chorus()
+    with (
+        fd.Live(chorus, seconds=0.3, **files) as live,
+        event.install_recorder("numba:compiler_lock") as compiling,
+    ):
+        loaded = len(compiler._COMPILED)
+        chorus.depth_ms, live.bypass = 5, True
+        live.wait()
+        assert live.stats.blocks
+    return len(compiling.buffer), len(compiler._COMPILED) - loaded
+
+
+def test_nothing_compiles_after_the_stream_starts(server, tmp_path):
+    """In a new process, where nothing that the stream needs is loaded by chance."""
+    soundfile.write(tmp_path / "in.wav", noise(0.1), 44100)
+    with Player(server.environment) as fresh:
+        files = {"input": tmp_path / "in.wav", "record": tmp_path / "out.wav"}
+        assert fresh(_compilations_after_start, **files) == (0, 0)
+
+
+def _allocations_while_playing(processor, trace, record):
+    """glibc logs each malloc of any thread. Python's threads cannot run, as the GIL is held."""
+    tracer, libc = ctypes.PyDLL("libc_malloc_debug.so.0"), ctypes.PyDLL(None)
+    versioned = libc.dlvsym
+    versioned.restype, versioned.argtypes = (
+        ctypes.c_void_p,
+        [ctypes.c_void_p, *[ctypes.c_char_p] * 2],
+    )
+    found = (
+        [versioned(tracer._handle, name, version) for name in (b"mtrace", b"muntrace")]
+        for version in (b"GLIBC_2.2.5", b"GLIBC_2.17")  # x86-64, and 64-bit ARM
+    )
+    begin, end = map(ctypes.PYFUNCTYPE(None), next(filter(all, found)))
+    sleep = libc.usleep
+    sys.setswitchinterval(100)
+    with fd.Live(processor, record=record) as live:
+        live.swap(processor, crossfade_ms=300)
+        live.bypass = True
+        before = live.stats.blocks
+        begin()
+        sleep(500_000)
+        np.empty(0x1234, np.uint8)  # shows that the trace works
+        end()
+        blocks = live.stats.blocks - before
+    return blocks, [line.split()[-1] for line in trace.read_text().splitlines() if " + " in line]
+
+
+def test_processing_allocates_nothing(server, tmp_path):
+    tracing = {"LD_PRELOAD": "libc_malloc_debug.so.0", "MALLOC_TRACE": str(tmp_path / "trace")}
+    if subprocess.run(["true"], env=os.environ | tracing, capture_output=True).stderr:
+        pytest.skip("this needs the malloc tracer of glibc 2.34 or later")
+    with Player(server.environment | tracing) as traced:
+        blocks, sizes = traced(
+            _allocations_while_playing, every_effect(), tmp_path / "trace", tmp_path / "out.wav"
+        )
+    assert blocks > 10 and sizes == ["0x1234"]
+
+
+def _resources():
+    """Threads, descriptors, and bytes in use from malloc and from Python's own allocator."""
+
+    class Mallinfo(ctypes.Structure):
+        _fields_ = [(f"field{n}", ctypes.c_size_t) for n in range(10)]
+
+    mallinfo = ctypes.CDLL(None).mallinfo2
+    mallinfo.restype = Mallinfo
+    until(lambda: threading.active_count() <= 2)  # the main one, and the driver's
+    time.sleep(0.05)
+    gc.collect()
+    heap = mallinfo()
+    mapped, in_use, largest_python_block = heap.field4, heap.field7, 512
+    counts = (len(list(Path("/proc/self", part).iterdir())) for part in ("task", "fd"))
+    return np.array([*counts, mapped + in_use + largest_python_block * sys.getallocatedblocks()])
+
+
+def _growth_over_many_streams(count):
+    for streams in 3, count:  # the first few load all that is kept
+        before = _resources()
+        for _ in range(streams):
+            fd.Live(fd.Chorus(), channels=1, seconds=0).start().close()
+    return _resources() - before
+
+
+def test_two_hundred_streams_leak_nothing(jack_installed):
+    with Server(block=64) as quick, Player(quick.environment) as fresh:
+        threads, descriptors, memory = fresh(_growth_over_many_streams, 200)
+    assert (threads, descriptors) == (0, 0) and memory < 1e6
+
+
+def _drop_and_prepare(record):
+    chorus = fd.Chorus()
+    live = fd.Live(chorus, record=record).start()
+    finished, engine = live._session.finished, weakref.ref(live._session.engine)
+    for rate in 8000, 96000, 44100:
+        chorus.prepare(rate, 3).reset()
+        gc.collect()
+    blocks = live.stats.blocks
+    until(lambda: engine().stats.blocks > blocks + 5)
+    del live, chorus
+    until(lambda: gc.collect() >= 0 and engine() is None, "the engine's end")
+    return finished.is_set()
+
+
+def test_prepare_and_a_dropped_reference_do_no_harm(player, tmp_path):
+    assert player(_drop_and_prepare, tmp_path / "out.wav")
+    assert soundfile.info(tmp_path / "out.wav").frames > FADE
+
+
+def _refusal(**options):
+    with pytest.raises((fd.Error, ValueError)) as refusal:
+        fd.Live(fd.Chain(), **options).start()
+    until(lambda: threading.active_count() <= 2)
+    return refusal.type, str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("options", "kind", "words"),
+    [
+        ({"device": "prob3"}, fd.DeviceError, "did you mean 'probe'"),
+        ({"device": 99}, fd.DeviceError, "no output device 99"),
+        ({"sample_rate": 44100}, fd.DeviceError, "44100 Hz; its own sample rate is 48000"),
+        ({"channels": 7}, fd.DeviceError, "system has no output channel 7, only 2"),
+        ({"input_channels": 3}, fd.DeviceError, "system has no input channel 3, only 2"),
+        ({"midi": "drums"}, fd.DeviceError, "no MIDI input 'drums'; choose from probe:keys"),
+        ({"input": "absent.wav"}, fd.FileError, "no such file"),
+    ],
+)
+def test_a_refusal_gives_cause_and_remedy_and_spares_an_old_recording(
+    player, tmp_path, options, kind, words
+):
+    (tmp_path / "take.wav").write_text("precious")
+    raised, message = player(_refusal, record=tmp_path / "take.wav", **options)
+    assert raised is kind and words in message
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["precious"]
+
+
+def _record_until_the_disk_is_full(record):
+    import resource
+
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    live = fd.Live(fd.Chain(), record=record, seconds=0.6).start()
+    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    try:
+        with pytest.raises(fd.FileError, match="cannot write"):
+            live.wait()
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    live.close()  # has nothing more to tell
+    return live.stats.frames
+
+
+def test_a_full_disk_ends_the_recording_and_not_the_sound(player, tmp_path):
+    assert player(_record_until_the_disk_is_full, tmp_path / "out.wav") == 0.6 * RATE
+    assert 0 < len(soundfile.read(tmp_path / "out.wav")[0]) < 50_000 / 8

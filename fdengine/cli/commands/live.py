@@ -1,0 +1,104 @@
+from typing import Annotated, Any
+
+import typer
+
+from fdengine.cli import file_options as options
+
+
+def _option(metavar: str, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help)
+
+
+def command(
+    effects: options.Effects = None,
+    preset: options.Preset = None,
+    device: Annotated[
+        str | None, _option("NAME", "The device for input and output: a number or part of a name.")
+    ] = None,
+    input_device: Annotated[str | None, _option("NAME", "The device for input only.")] = None,
+    output_device: Annotated[str | None, _option("NAME", "The device for output only.")] = None,
+    channels: Annotated[
+        int | None, _option("N", "How many channels to process and play. By default, 2.")
+    ] = None,
+    input_channels: Annotated[
+        str | None, _option("LIST", "The sockets to listen to, such as 3,4. One feeds all outputs.")
+    ] = None,
+    output_channels: Annotated[
+        str | None, _option("LIST", "The sockets to play on, such as 3,4.")
+    ] = None,
+    sample_rate: Annotated[float | None, _option("HZ", "By default, the device's own.")] = None,
+    block_size: Annotated[
+        int | None, _option("FRAMES", "By default the driver's own, which has the least latency.")
+    ] = None,
+    latency: Annotated[str, _option("MS", "low, high, or milliseconds.")] = "low",
+    input: Annotated[str | None, _option("FILE", "Play a file instead of an input.")] = None,
+    loop: Annotated[bool, typer.Option("--loop", help="Play that file over and over.")] = False,
+    record: Annotated[str | None, _option("FILE", "Record the output.")] = None,
+    seconds: Annotated[float | None, _option("N", "Stop after this long.")] = None,
+    midi: Annotated[
+        str | None, _option("PORT", "A MIDI input, for notes, controllers and a footswitch.")
+    ] = None,
+    mappings: Annotated[
+        list[str] | None,
+        _option(
+            "CC=TARGET",
+            "Give a MIDI controller a job: 1=depth_ms, 11=echo.mix:0:0.5 or 64=bypass. Repeatable.",
+            "--map",
+        ),
+    ] = None,
+) -> None:
+    """Play through effects on the sound card.
+
+    In a terminal, the arrow keys change parameters, space bypasses, s saves a preset and q
+    leaves. Wear headphones: a microphone near a loudspeaker howls. 'fdengine devices' lists the
+    devices and the MIDI inputs.
+
+    \b
+    fdengine live pitch semitones=7 chorus
+    fdengine live echo --input guitar.wav --loop
+    fdengine live strings --midi keystation
+    """
+    from fdengine.cli.live.desk import Desk
+    from fdengine.cli.live.perform import perform
+    from fdengine.live.host import Live
+    from fdengine.presets import parse_preset
+
+    chosen = parse_preset(effects or [], preset)
+    desk = Desk(chosen, mappings or [], has_midi=midi is not None)
+    desk.live = Live(
+        chosen.chain,
+        device=device,
+        input_device=input_device,
+        output_device=output_device,
+        channels=channels,
+        input_channels=_sockets("--input-channels", input_channels),
+        output_channels=_sockets("--output-channels", output_channels),
+        sample_rate=sample_rate,
+        block_size=block_size,
+        latency_ms=_latency(latency),
+        input=input,
+        loop=loop,
+        record=record,
+        seconds=seconds,
+        midi=midi,
+        on_midi=desk.receive_midi,
+    )
+    perform(desk, stdout_is_audio=record == "-")
+
+
+def _sockets(option: str, text: str | None) -> list[int] | None:
+    if text is None:
+        return None
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise ValueError(
+            f"{option} {text!r} is not a list of sockets; write numbers from 1, such as 3 or 3,4"
+        ) from None
+
+
+def _latency(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text.lower()

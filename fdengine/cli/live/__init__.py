@@ -1,0 +1,1 @@
+"""What `fdengine live` shows, and how keys and controllers play it."""

@@ -1,0 +1,134 @@
+"""Draws the dashboard. Everything is `Text`, so no name is ever taken for markup."""
+
+from rich.console import ConsoleOptions
+from rich.text import Text
+
+from fdengine.cli.live import wording
+from fdengine.cli.live.desk import Desk
+from fdengine.cli.live.knobs import Knob
+from fdengine.cli.messages import printable
+from fdengine.live.engine import Stats
+
+HEADING_WIDTH = 9
+METER_WIDTH, DIAL_WIDTH = 48, 16
+METER_FLOOR_DB = -60
+# The level from which a meter takes each colour.
+METER_COLOURS = (-3, "red"), (-12, "yellow"), (METER_FLOOR_DB, "green")
+METERS_A_SIDE = 2  # more channels than this share one
+LEAST_KNOB_ROWS = 3
+KEYS = "arrows select, change (shift fine, PgUp coarse)  space bypass  s save  q quit"
+SHORT_KEYS = "arrows select, change   space bypass   s save   q quit"
+MIDI_KEYS = "m learn a controller for this row   f learn the footswitch"
+
+
+class Screen:
+    def __init__(self, desk: Desk) -> None:
+        self._desk, self._facts = desk, wording.describe(desk.live)
+        self._xruns, self._last_xrun = 0, ""
+        self._full, self._empty = "#", "."
+
+    def draw(self, news: str, terminal: ConsoleOptions) -> Text:
+        if not terminal.ascii_only:
+            self._full, self._empty = "━", "·"
+        width, height = terminal.size
+        stats = self._desk.live.stats
+        facts = [_headed(heading, Text(_plain(fact))) for heading, fact in self._facts.items()]
+        meters = self._meters("in", stats.input_peaks, width) + self._meters(
+            "out", stats.peaks, width
+        )
+        title, footer = self._title(stats), self._footer(news, terminal)
+        top = [title, *facts, Text(), *meters, self._health(stats), Text()]
+        if height - len(top) - len(footer) < LEAST_KNOB_ROWS:
+            top = [title, self._health(stats)]
+        lines = [*top, *self._knobs(max(1, height - len(top) - len(footer))), *footer]
+        return Text("\n", no_wrap=True, overflow="crop").join(lines)
+
+    def _title(self, stats: Stats) -> Text:
+        live = self._desk.live
+        state = (" BYPASSED ", "bold reverse yellow") if live.bypass else ("playing", "green")
+        title = Text.assemble(("fdengine live", "bold"), "  ", self._time(stats), "  ", state)
+        if self._desk.has_midi and self._desk.midi.bypass is not None:
+            title.append(f"  footswitch: CC {self._desk.midi.bypass}", "dim")
+        return title
+
+    def _time(self, stats: Stats) -> str:
+        return wording.clock(stats.frames / self._desk.live.sample_rate)
+
+    def _meters(self, side: str, peaks: tuple[float, ...], width: int) -> list[Text]:
+        named = {f"{side} {n}": peak for n, peak in enumerate(peaks, 1)}
+        if len(peaks) > METERS_A_SIDE:
+            named = {side: max(peaks)}
+        cells = max(4, min(METER_WIDTH, width - 2 * HEADING_WIDTH))
+        return [_headed(name, self._meter(peak, cells)) for name, peak in named.items()]
+
+    def _meter(self, peak: float, cells: int) -> Text:
+        meter, peak_db = Text(), wording.decibels(peak)
+        for cell in range(cells):
+            cell_db = METER_FLOOR_DB * (1 - cell / cells)
+            colour = next(colour for least_db, colour in METER_COLOURS if cell_db >= least_db)
+            meter.append(*((self._full, colour) if peak_db > cell_db else (self._empty, "dim")))
+        return meter.append(f" {wording.level([peak]):>7}")
+
+    def _health(self, stats: Stats) -> Text:
+        if stats.xruns != self._xruns:
+            self._xruns, self._last_xrun = stats.xruns, f" (last at {self._time(stats)})"
+        health = Text(f"{stats.load:.1%}   ")
+        health.append(f"dropouts {stats.xruns}{self._last_xrun}", "red" if stats.xruns else "")
+        if stats.clipped:
+            health.append(f"   clipped {wording.counted(stats.clipped, 'sample')}", "red")
+        return _headed("load", health)
+
+    def _knobs(self, room: int) -> list[Text]:
+        """As many as fit, with the selected one among them."""
+        knobs, selected = self._desk.knobs, self._desk.selected
+        if not knobs:
+            return [Text("There is no parameter to change.", "dim")]
+        first = max(0, min(selected - room // 2, len(knobs) - room))
+        word_width = max(len(knob.effect.word) for knob in knobs)
+        name_width = max(len(knob.name) for knob in knobs)
+        rows = []
+        for n, knob in list(enumerate(knobs))[first : first + room]:
+            is_cut = (n == first and n > 0) or (n == first + room - 1 and n < len(knobs) - 1)
+            mark = ">" if n == selected else ":" if is_cut else " "
+            word = knob.effect.word if n == first or knob.place != knobs[n - 1].place else ""
+            row = Text(f"{mark} {word:{word_width}}  ")
+            label = f"{knob.name:{name_width}} {knob.text:>10} "
+            row.append(label, "bold reverse" if n == selected else "")
+            rows.append(row.append(" ").append_text(self._dial(knob)))
+        return rows
+
+    def _dial(self, knob: Knob) -> Text:
+        low, high = knob.declared.low, knob.declared.high
+        dial = Text(" " * DIAL_WIDTH)
+        if not knob.is_wide and high > low:
+            lit = round(DIAL_WIDTH * (knob.values[0] - low) / (high - low))
+            dial = Text.assemble(
+                (self._full * lit, "cyan"), (self._empty * (DIAL_WIDTH - lit), "dim")
+            )
+        for controller in self._desk.controllers_of(knob) if self._desk.has_midi else ():
+            dial.append(f"  CC {controller}", "dim")
+        return dial
+
+    def _footer(self, news: str, terminal: ConsoleOptions) -> list[Text]:
+        """Two lines for news, as a refusal is long, or else for the selected knob's help."""
+        desk, width = self._desk, terminal.size.width
+        message = Text(_plain(news), "yellow")
+        if not news and desk.knobs:
+            declared = desk.knobs[desk.selected].declared
+            allowed = f"{declared.allowed} {declared.unit}".strip()
+            message = Text(f"{declared.help} ({allowed})")
+        cut = message.plain.rfind(" ", 0, width) + 1 if len(message) > width else 0
+        lines = [
+            message[:cut],
+            message[cut:],
+            Text(KEYS if len(KEYS) <= width else SHORT_KEYS, "dim"),
+        ]
+        return [*lines, Text(MIDI_KEYS, "dim")] if desk.has_midi else lines
+
+
+def _headed(heading: str, text: Text) -> Text:
+    return Text.assemble((f"{heading:{HEADING_WIDTH}}", "dim"), text)
+
+
+def _plain(text: str) -> str:
+    return printable(text).replace("\n", "\\n")

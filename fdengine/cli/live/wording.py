@@ -1,0 +1,54 @@
+"""A stream in words, for the dashboard and for plain lines alike."""
+
+import math
+from collections.abc import Iterable
+
+from fdengine.live.host import Live
+from fdengine.live.routing import spelt
+
+SILENT_DB = -99
+NO_INPUT = "none"
+
+
+def describe(live: Live) -> dict[str, str]:
+    """What stays the same while it plays, by heading."""
+    session = live._started()
+    connection, routing = session.connection, session.engine.routing
+    source = session.playback or connection.input
+    sockets = tuple(dict.fromkeys(socket for group in routing.sources for socket in group))
+    latency = "unknown" if live.latency_ms is None else f"{live.latency_ms:.1f} ms"
+    if lookahead := session.engine.mixer.latency:
+        latency += f", plus {1000 * lookahead / live.sample_rate:.1f} ms in the effects"
+    facts = {
+        "input": f"{source.name}, {_channels(sockets)}" if source else NO_INPUT,
+        "output": f"{connection.output.name}, {_channels(routing.outputs)}, "
+        f"{live.sample_rate:g} Hz ({connection.output.system})",
+        "latency": latency,
+    }
+    if session.midi:
+        facts["midi"] = session.midi.name
+    if session.recording:
+        facts["record"] = session.recording.name
+    return facts
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes}:{rest:02}"
+
+
+def decibels(peak: float) -> float:
+    return max(20 * math.log10(peak), SILENT_DB) if peak else SILENT_DB
+
+
+def level(peaks: Iterable[float]) -> str:
+    loudest = decibels(max(peaks))
+    return "silent" if loudest == SILENT_DB else f"{round(loudest)} dB"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def _channels(sockets: tuple[int, ...]) -> str:
+    return f"{'channel' if len(sockets) == 1 else 'channels'} {spelt(sockets)}"

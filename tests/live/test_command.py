@@ -1,0 +1,120 @@
+"""`fdengine live` and `fdengine devices`, as a player uses them, on a JACK server."""
+
+import signal
+
+import numpy as np
+import pytest
+import soundfile
+
+from fdengine.presets import Control, read_preset
+from tests.live.jack_server import RATE, until
+from tests.live.loopback import ON_JACK, noise
+from tests.live.programs import Program, Terminal
+
+pytestmark = ON_JACK
+
+UP, DOWN, RIGHT, LEFT, SHIFT_LEFT, CTRL_C = (
+    "\x1b[A",
+    "\x1b[B",
+    "\x1b[C",
+    "\x1b[D",
+    "\x1b[1;2D",
+    "\x03",
+)
+NOTE_ON, CONTROL_CHANGE = 0x90, 0xB0
+
+
+def test_devices_lists_sound_devices_and_midi_inputs(cli, server, probe):
+    result = cli("devices", env=server.environment)
+    rows = [line.split() for line in result.stdout.splitlines()]
+    assert ["4", "4", "48000", "probe"] in [row[1:5] for row in rows]
+    assert "default input and output" in result.stdout and ["0", "probe:keys"] in rows
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_without_a_terminal_it_prints_plain_lines(server, probe, tmp_path):
+    x = noise(30, channels=4)
+    x[:, 2] = 0.5
+    words = "live --device probe --input-channels 3 --latency 10 --block-size 128 --record r.wav"
+    probe.arm(x)
+    with Program(words.split(), server, tmp_path) as program:
+        program.read_until("record: r.wav")
+        probe.play(3, 2)
+        program.read_until("in -6 dB, out -6 dB, load")
+        program.process.send_signal(signal.SIGINT)
+        assert program.finish() == (0, [])
+    probe.stop()
+    assert program.lines[0] == "input: probe, channel 3"
+    assert program.lines[2] == "latency: unknown"  # the probe's ports declare none
+    dropouts = sum("  dropout " in line for line in program.lines)
+    assert program.lines[-1].startswith("played") and f" {dropouts} dropout" in program.lines[-1]
+    assert "\x1b" not in "".join(program.lines)
+    assert np.median(soundfile.read(tmp_path / "r.wav")[0], axis=0).tolist() == [0.5, 0.5]
+
+
+def test_dashboard_shows_the_stream_and_obeys_the_keys(server, probe, tmp_path):
+    name = "[red]\x1b[2J.wav"
+    soundfile.write(tmp_path / name, 0.25 * np.sin(np.arange(4800) * np.pi / 24), RATE)
+    words = "live", "pitch", "semitones=7", "chorus", "--input", name, "--loop"
+    with Terminal(words, server, tmp_path) as terminal:
+        for shown in (
+            "> pitch semitones 7 ",
+            r"input [red]\x1b[2J.wav, channel 1",
+            "output system, channels 1,2, 48000 Hz",
+            "latency unknown",
+            "-12 dB",
+            "% dropouts",
+        ):
+            terminal.expect(shown)
+        terminal.type(2 * RIGHT + SHIFT_LEFT)
+        terminal.expect("semitones 8.9 ")
+        terminal.type(UP + 60 * LEFT + " s")
+        for shown in "> mix 0 ", "BYPASSED", "saved preset-1.toml":
+            terminal.expect(shown)
+        terminal.type("q")
+        assert terminal.finish() == (0, [])
+        assert terminal.mode() == terminal.first_mode and not terminal.screen.cursor.hidden
+        assert b"\x1b[?1049l" in terminal.raw  # back on the shell's own screen
+    pitch, chorus = read_preset(tmp_path / "preset-1.toml").chain
+    assert (pitch.semitones, chorus.mix) == (8.9, 0)
+
+
+def test_controllers_turn_parameters_and_a_preset_keeps_them(server, probe, tmp_path):
+    words = "live", "echo", "max_time_ms=500", "--midi", "keys", "--map", "1=time_ms:100:900"
+    with Terminal(words, server, tmp_path) as terminal:
+        terminal.expect("midi probe:keys")
+        probe.midi += [(CONTROL_CHANGE, 1, 32), (CONTROL_CHANGE, 64, 127)]
+        terminal.expect("time_ms 300 ")
+        terminal.expect("BYPASSED")
+        probe.midi += [(CONTROL_CHANGE, 1, 127)]  # further than the running echo can go
+        terminal.expect("max_time_ms")
+        terminal.type(DOWN + "m")
+        terminal.expect("move the controller for feedback")
+        probe.midi += [(CONTROL_CHANGE, 11, 5), (CONTROL_CHANGE, 11, 0)]
+        terminal.expect("feedback 0 ")
+        terminal.type("s")
+        terminal.expect("saved")
+        terminal.type(CTRL_C)
+        assert terminal.finish() == (0, [])
+        assert terminal.mode() == terminal.first_mode
+    midi = read_preset(tmp_path / "preset-1.toml").midi
+    assert midi.bypass == 64
+    assert midi.controls == (
+        Control(1, 0, "time_ms", (100, 900)),
+        Control(11, 0, "feedback", (0, 0.99)),
+    )
+
+
+def test_strings_play_the_notes_of_a_keyboard(server, probe, tmp_path):
+    words = "live", "strings", "--midi", "probe:keys", "--record", "take.wav"
+    with Program(words, server, tmp_path) as program:
+        program.read_until("controller 80: bypass")
+        probe.midi += [(NOTE_ON, 127, 100), (NOTE_ON, 69, 100)]  # the first is too high to play
+        take = tmp_path / "take.wav"
+        until(lambda: take.exists() and np.count_nonzero(soundfile.read(take)[0]) > RATE)
+        program.process.terminate()
+        status, errors = program.finish()
+    assert status == 128 + signal.SIGTERM and len(errors) == 1 and "warning: MIDI" in errors[0]
+    assert "input: none" in program.lines
+    spectrum = np.abs(np.fft.rfft(soundfile.read(take)[0][:, 0], 10 * RATE))
+    assert spectrum[:6000].argmax() / 10 == pytest.approx(440, abs=0.5)
