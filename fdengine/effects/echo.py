@@ -9,7 +9,8 @@ import numpy as np
 from fdengine.checks import Samples
 from fdengine.curves.units import ROUNDING, in_frames
 from fdengine.effects.room import MaxTime, make_room, require_room, ringing
-from fdengine.interpolators import new_reader
+from fdengine.effects.sweep_gains import loop_interpolator
+from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.blocks import extremes, fill, flushed
 from fdengine.kernels.heads import (
     FASTEST_TAPE,
@@ -71,28 +72,39 @@ class Echo(Processor):
                 "ping_pong does nothing on one channel; copy mono to two with --channels 2",
                 stacklevel=2,
             )
-        reader = new_reader(self.interpolator, audio.dtype)
+        reader, looped = new_reader(self.interpolator, audio.dtype), self._loop_interpolator()
+        reads_twice, wet = looped is not self.interpolator, audio.scratch(audio.channels)
+        loop_reader = new_reader(looped, audio.dtype) if reads_twice else reader
         return Stage(
             _echo,
             room=room,
             rings=make_rings(audio.channels, room, audio.dtype),
             reader=reader,
             antialiased=make_antialiased(reader, FASTEST_TAPE, audio.dtype),
+            loop_antialiased=make_antialiased(loop_reader, FASTEST_TAPE, audio.dtype),
+            reads_twice=reads_twice,
+            lookahead=max(reader.full_quality_delay, loop_reader.full_quality_delay),
             # A loop reads before it writes, so these count from the last frame written.
             heads=make_heads(loop - 1, audio.sample_rate, audio.dtype),
             tape=make_tape(loop - 1, audio.sample_rate),
             uses_tape=self.time_change == "tape",
             ping_pong=self.ping_pong,
-            max_feedback=MAX_LOOP_GAIN / self.interpolator.peak_gain,
+            max_feedback=MAX_LOOP_GAIN / looped.peak_gain,
             dullest_frames=_dullest_frames(audio),
             damped=np.zeros(audio.channels),
             # The rest holds one block.
             delays=audio.scratch(dtype=np.float64),
             speeds=audio.scratch(dtype=np.float64),
             poles=audio.scratch(dtype=np.float64),
-            wet=audio.scratch(audio.channels),
+            wet=wet,
+            returning=audio.scratch(audio.channels) if reads_twice else wet,
             fed=audio.scratch(),
         )
+
+    def _loop_interpolator(self) -> Interpolator:
+        """Sliding tape is a swept loop, in which some interpolators can grow."""
+        is_swept = self.time_change == "tape"
+        return loop_interpolator(self.interpolator) if is_swept else self.interpolator
 
     def check_running(self, values: dict[str, Any], instance: Instance) -> None:
         loop = _loop_frames(values["time_ms"], instance.audio)
@@ -105,7 +117,9 @@ class Echo(Processor):
         tail = loop + ringing(self.interpolator, at_whole_delay=loop.is_integer())
         if self.feedback == 0:
             return math.ceil(tail)
-        gain = min(self.feedback * self.interpolator.peak_gain, MAX_LOOP_GAIN)
+        looped = self._loop_interpolator()
+        tail += ringing(looped, at_whole_delay=loop.is_integer())
+        gain = min(self.feedback * looped.peak_gain, MAX_LOOP_GAIN)
         # A held tone builds up to 1 / (1 - gain), and must fall from there.
         repeats = math.floor((nepers - math.log(1 - gain)) / -math.log(gain))
         lag = self.damping**2 * _dullest_frames(audio)
@@ -167,7 +181,7 @@ def _plan_tape(state: Fields, target: float, frames: int) -> None:
 @kernel
 def _frames_ready(state: Fields, frames: int) -> int:
     """How many frames the loop can read before it must write, anywhere in this block."""
-    heads, lookahead = state.heads, state.reader.full_quality_delay
+    heads, lookahead = state.heads, state.lookahead
     shortest = extremes(span(state.delays if state.uses_tape else heads.new_delays, 0, frames))[0]
     if heads.is_fading:
         shortest = min(shortest, extremes(span(heads.old_delays, 0, frames))[0])
@@ -182,6 +196,9 @@ def _read_repeats(state: Fields, first: int, count: int) -> None:
     if state.uses_tape:
         delays, speeds = span(state.delays, first, count), span(state.speeds, first, count)
         read_antialiased(state.antialiased, state.rings, start, delays, speeds, state.wet)
+        if state.reads_twice:
+            looped = state.loop_antialiased
+            read_antialiased(looped, state.rings, start, delays, speeds, state.returning)
     else:
         for channel, ring in enumerate(state.rings):
             wet = span(state.wet[channel], 0, count)
@@ -196,7 +213,8 @@ def _feed_back(state: Fields, block: Samples, first: int, count: int) -> None:
     for channel, ring in enumerate(state.rings):
         _take_input(state.ping_pong, block, channel, first, fed)
         before = channel - 1 if channel else len(block) - 1
-        wet, damped = state.wet[before if state.ping_pong else channel], state.damped[channel]
+        wet = state.returning[before if state.ping_pong else channel]
+        damped = state.damped[channel]
         for n in range(count):
             damped = flushed((1 - poles[n]) * wet[n] + poles[n] * damped)
             fed[n] = flushed(fed[n] + min(feedback[n], max_feedback) * damped)

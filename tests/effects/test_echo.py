@@ -91,10 +91,24 @@ def test_wild_changes_stay_bounded_whatever_the_blocks(rate, time_change):
     assert np.abs(first).max() < 1 / (1 - 0.99)
 
 
-def test_a_filter_with_gain_cannot_make_the_loop_grow():
+@pytest.mark.parametrize("interpolator", ["thiran3", "sinc64"])
+@pytest.mark.parametrize(
+    ("rate", "times", "period"),
+    [(48000, (1, 1.5), 2000), (8000, (1.06, 1.065), 20), (8000, (1, 4), 700)],
+)
+def test_tape_that_wobbles_does_not_pump_the_loop(rate, times, period, interpolator):
+    changes = {n: {"time_ms": times[n // period % 2]} for n in range(0, 60_000, period)}
+    effect = echo(time_ms=1, feedback=0.99, interpolator=interpolator)
+    y, _ = play(effect, np.r_[noise(1000), np.zeros(59_000)], changes, rate=rate)
+    assert np.abs(y[-1000:]).max() < 0.01
+
+
+@BOTH_WAYS
+def test_a_filter_with_gain_cannot_make_the_loop_grow(time_change):
     loud = fd.Sinc(64, band=0.99)
     assert loud.peak_gain > 1.1
-    y = echo(time_ms=48.5 / 48, feedback=0.99, interpolator=loud)(np.eye(1, RATE)[0], RATE)
+    effect = echo(time_ms=48.5 / 48, feedback=0.99, interpolator=loud, time_change=time_change)
+    y = effect(np.eye(1, RATE)[0], RATE)
     assert np.abs(y[-1000:]).max() < 0.01
 
 
