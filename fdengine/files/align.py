@@ -90,7 +90,7 @@ def align(
             report=lambda share: report(round(share * early.frames), work),
         )
         first.close()
-        line = _chosen_line(timing, f"{first.name} and {second.name}", drift, max_delay_s)
+        line = _chosen_line(timing, f"{first.name} and {second.name}", drift, phat, max_delay_s)
         if target is not None:
             scale, dtype = 1 / (1 + line.drift), output.working_type(second)
             write_blocks(
@@ -136,14 +136,16 @@ def _track(reader: Reader, sample_rate: int) -> FileTrack:
     return track
 
 
-def _chosen_line(timing: Timing | None, names: str, drift: bool, max_delay_s: float | None) -> Line:
+def _chosen_line(
+    timing: Timing | None, names: str, drift: bool, phat: bool, max_delay_s: float | None
+) -> Line:
     """The delay to take out, after whatever the user should know about it."""
     if timing is None:
         within = "" if max_delay_s is None else f" within a delay of {max_delay_s:g} s"
         raise Error(f"{names} have nothing in common{within}; check that they hold the same sound")
     if drift and math.isinf(timing.drift_uncertainty):
         raise Error(f"{names} have too little in common to show a drift; align them without it")
-    if doubt := _doubt(timing, drift):
+    if doubt := _doubt(timing, drift, phat):
         warnings.warn(f"{names} {doubt}", stacklevel=3)
     if drift:
         return timing.line
@@ -151,7 +153,7 @@ def _chosen_line(timing: Timing | None, names: str, drift: bool, max_delay_s: fl
     return Line(float(round(delay)) if abs(delay - round(delay)) < WHOLE else delay, 0.0)
 
 
-def _doubt(timing: Timing, drift: bool) -> str:
+def _doubt(timing: Timing, drift: bool, phat: bool) -> str:
     slope, uncertainty = abs(timing.line.drift), timing.drift_uncertainty
     if timing.repeats:
         return "fit as well at other delays, since the sound repeats; limit the delay"
@@ -167,4 +169,9 @@ def _doubt(timing: Timing, drift: bool) -> str:
         )
     if drift and uncertainty * timing.span > NOTICEABLE:
         return f"give a drift that is uncertain by {uncertainty / PPM:.2g} ppm; use longer files"
+    if not phat and timing.scatter > NOTICEABLE:
+        return (
+            f"give delays that scatter by {timing.scatter:.1f} samples; if they were recorded in "
+            "a room, use --weighting phat (weighting='phat' in Python)"
+        )
     return ""

@@ -35,6 +35,7 @@ class Timing:
     drift_uncertainty: float  # infinite if there is only one window
     middle: float  # the time at which the line is most certain
     span: float  # from the first window on the line to the last
+    scatter: float  # of the windows about the line, in samples
     inverted: bool
     astray: float  # the share of windows that clearly have another delay
     repeats: bool  # most windows fit as well at another delay
@@ -102,6 +103,7 @@ def _follow(task: _Task, line: Line, anchors: Floats) -> Timing | None:
         line=line,
         drift_uncertainty=fit.uncertainty,
         middle=fit.middle,
+        scatter=fit.scatter,
         span=fit.near[-1].time - fit.near[0].time,
         inverted=2 * sum(reading.match.inverted for reading in fit.near) > len(fit.near),
         astray=len(astray) / (len(astray) + len(fit.near)),

@@ -3,6 +3,7 @@ import struct
 import numpy as np
 import pytest
 import soundfile
+from scipy.signal import fftconvolve
 
 import fdengine as fd
 from fdengine.files.reader import Reader
@@ -152,6 +153,17 @@ def test_a_dropout_gets_a_warning():
     store(x, np.delete(x, np.s_[200000:204096]))
     with pytest.warns(UserWarning, match="dropout"):
         assert fd.align("a.wav", "b.wav").delay == pytest.approx(0, abs=0.01)
+
+
+def test_a_room_gets_the_advice_that_cures_it():
+    notes = [noise(30000, k, low=0.01 + k / 500, high=0.02 + k / 500) for k in range(10)]
+    x = 0.1 * np.concatenate(notes) + 0.01 * sound(300000)
+    room = 0.02 * np.random.default_rng(0).normal(size=20000) * np.exp(-np.arange(20000) / 4000)
+    room[:100] = 0
+    store(x, shifted(x, 50.25) + fftconvolve(x, room)[: len(x)])
+    with pytest.warns(UserWarning, match="--weighting phat"):
+        fd.align("a.wav", "b.wav")
+    assert fd.align("a.wav", "b.wav", weighting="phat").delay == pytest.approx(50.25, abs=0.05)
 
 
 def test_a_steady_tone_gets_a_warning():

@@ -1,0 +1,137 @@
+"""Resampling beside soxr and libsamplerate, and delay estimates beside a parabola.
+
+Speed: five seconds of stereo float32 noise in one call, least of several turns, per sample of
+output. Error: the largest difference from the true tone, of 100 tones up to 0.89 of the lower
+Nyquist frequency. A peer whose pass band is narrower droops there, so the error up to 0.5 is
+given too. Aliasing: the strongest line that any tone above that band leaves below it. Band edge:
+where a tone is 3 dB down. Estimates: 40 delays of one second of noise, shifted by the FFT.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, signal
+
+import fdengine as fd
+from benchmarks.measure import MissingPeer, least_times, print_table, verdict
+
+RATES = [(44100, 48000), (48000, 44100), (48000, 16000), (48000, 48002.4), (48000, 31415.9)]
+TARGET_DB, BAND = -95, 0.89
+MERITS = "Faster", "More accurate up to 0.5", f"More accurate up to {BAND}", "Less aliasing"
+FRAMES, EDGE = 3000, 700  # at the lower rate
+
+
+def resamplers():
+    try:
+        import samplerate
+        import soxr
+    except ImportError as error:
+        raise MissingPeer(f"{error.name} is missing; install it from PyPI") from error
+    return {
+        "fdengine": fd.resample,
+        "soxr HQ": lambda x, old, new: soxr.resample(x, old, new, "HQ"),
+        "soxr VHQ": lambda x, old, new: soxr.resample(x, old, new, "VHQ"),
+        "libsamplerate medium": lambda x, old, new: samplerate.resample(
+            x, new / old, "sinc_medium"
+        ),
+        "libsamplerate best": lambda x, old, new: samplerate.resample(x, new / old, "sinc_best"),
+    }
+
+
+def decibels(amplitude):
+    return 20 * math.log10(amplitude)
+
+
+def resampled_tones(resample, bands, old, new):
+    """Tones at these fractions of the lower Nyquist frequency, without the edges, and the truth."""
+    lower = min(old, new)
+
+    def tones(frames, rate):
+        return np.sin(np.pi * bands * lower * np.arange(frames)[:, np.newaxis] / rate + 1)
+
+    y = resample(tones(round(FRAMES * old / lower), old).astype(np.float32), old, new)
+    inside = slice(round(EDGE * new / lower), -round(EDGE * new / lower))
+    return y[inside], tones(len(y), new)[inside]
+
+
+def error_db(resample, band, old, new):
+    y, truth = resampled_tones(resample, np.linspace(0, band, 100), old, new)
+    return decibels(np.abs(y - truth).max())
+
+
+def aliasing_db(resample, old, new):
+    top = old / min(old, new)
+    bands = np.r_[np.linspace(0.9, min(top, 1.2), 60), np.linspace(0.9, top, 60)]
+    y, _ = resampled_tones(resample, bands, old, new)
+    window = np.kaiser(len(y), 18)[:, np.newaxis]
+    lines = np.abs(fft.rfft(y * window, 4 * len(y), axis=0)) * 2 / window.sum()
+    return decibels(lines[fft.rfftfreq(4 * len(y), 1 / new) <= BAND * min(old, new) / 2].max())
+
+
+def band_edge(resample, old, new):
+    bands = np.linspace(0.8, 0.998, 100)
+    y, truth = resampled_tones(resample, bands, old, new)
+    return bands[np.sum(y * truth, axis=0) / np.sum(truth**2, axis=0) > 0.5**0.5].max()
+
+
+def compare_resamplers(old, new):
+    peers = resamplers()
+    x = np.random.default_rng(0).standard_normal((5 * old, 2), np.float32)
+    times = least_times({name: lambda f=f: f(x, old, new) for name, f in peers.items()}, 5)
+    rows, costs = [], {}
+    for name, resample in peers.items():
+        error, aliasing = error_db(resample, BAND, old, new), aliasing_db(resample, old, new)
+        midband = error_db(resample, 0.5, old, new)
+        costs[name] = times[name], midband, error, aliasing
+        speed = f"{times[name] / (x.size * new / old) * 1e9:.1f}"
+        figures = (f"{db:.0f}" for db in (midband, error, aliasing))
+        edge = f"{band_edge(resample, old, new):.2f}"
+        met = verdict(max(error, aliasing) <= TARGET_DB) if resample is fd.resample else ""
+        rows.append([name, speed, f"{times[name] / times['fdengine']:.2f}", *figures, edge, met])
+    header = ["Resampler", "ns/sample", "Time against ours", "Error to 0.5, dB"]
+    header += [f"Error to {BAND}, dB", "Aliasing, dB", "Band edge", f"Target {TARGET_DB} dB"]
+    print_table(f"{old} to {new} Hz", header, rows)
+    print("\nWhere they win:\n")
+    for column, merit in enumerate(MERITS):
+        winners = [name for name in peers if costs[name][column] < costs["fdengine"][column]]
+        print(f"- {merit}: {', '.join(winners) or 'none'}.")
+
+
+def parabola(reference, other):
+    curve = signal.correlate(other, reference)
+    top = curve.argmax()
+    before, at, after = curve[top - 1 : top + 2]
+    return top - len(reference) + 1 + (after - before) / (2 * (2 * at - before - after))
+
+
+def compare_estimates():
+    random, rows = np.random.default_rng(1), []
+    omega = 2 * np.pi * fft.rfftfreq(1 << 16)
+    for band in 0.1, 0.8:
+        spectrum = fft.rfft(random.standard_normal(1 << 16)) * (omega < band * np.pi) / band**0.5
+        for name, noise, measure, target in (
+            ("clean", 0, "worst", 1e-3),
+            ("20 dB", 0.1, "rms", 1e-2),
+        ):
+            errors = []
+            for delay in random.uniform(-100, 100, 40):
+                pair = fft.irfft([spectrum, spectrum * np.exp(-1j * omega * delay)])[:, :48000]
+                pair += noise * random.standard_normal(pair.shape)
+                errors.append([fd.estimate_delay(*pair) - delay, parabola(*pair) - delay])
+            squares = np.square(errors)
+            ours, theirs = np.sqrt(squares.mean(axis=0) if noise else squares.max(axis=0))
+            case = f"Noise up to {band} of Nyquist, {name}, {measure}"
+            rows.append(
+                [case, f"{ours:.1e}", f"{theirs:.1e}", f"{target}: {verdict(ours < target)}"]
+            )
+    print_table("Error of a delay, in samples", ["Signal", "fdengine", "Parabola", "Target"], rows)
+
+
+def main():
+    for rates in RATES:
+        compare_resamplers(*rates)
+    compare_estimates()
+
+
+if __name__ == "__main__":
+    main()
