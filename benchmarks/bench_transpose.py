@@ -3,7 +3,7 @@
     python -m benchmarks.bench_transpose [FOLDER OF RECORDINGS]
 
 Signals and measures are in shift_quality.py. Rubber Band runs offline on float WAV files, with its
-default options. Times are CPU time, the least of three, on 20 s of stereo. Rubber Band's include
+default options. Times are CPU time, the least of three, on 8 s of stereo. Rubber Band's include
 reading and writing, and so do those of fd.render. A block's time is the least of several identical
 runs, called from Python, and the table has the dearest block.
 
@@ -78,13 +78,16 @@ def chords():
 
 
 def narrowest_gap_hz(window_ms):
-    """The least distance of two tones from which on an octave up leaves at most -40 dB."""
-    gap = 6000 / window_ms
-    while True:
-        x, hertz = chord([57, 57 + 12 * np.log2(1 + 0.97 * gap / 220)])
-        if spurious_db(ours(x, RATE, 12, window_ms=window_ms), 2 * hertz) > -40:
-            return gap
-        gap *= 0.97
+    """How near two tones may come before an octave up leaves more than -40 dB."""
+
+    def is_clean(gap, low_hz):
+        x, hertz = chord(69 + 12 * np.log2(np.array([low_hz, low_hz + gap]) / 440))
+        return spurious_db(ours(x, RATE, 12, window_ms=window_ms), 2 * hertz) <= -40
+
+    gap, third_of_a_bin = 4500 / window_ms, 333 / window_ms
+    while all(is_clean(0.95 * gap, 220 + k * third_of_a_bin) for k in range(3)):
+        gap *= 0.95
+    return gap
 
 
 def windows():
@@ -99,6 +102,15 @@ def windows():
     print_table("What the window trades, at 48 kHz", header, rows)
 
 
+def vibrato():
+    shifters = SHIFTERS | {"Transpose, window_ms=42": partial(ours, window_ms=42)}
+    rows = []
+    for semitones in SHIFTS:
+        shifts = [partial(shifter, rate=RATE, semitones=semitones) for shifter in shifters.values()]
+        rows.append([semitones, *(f"{quality.vibrato_ripple_db(shift):.1f}" for shift in shifts)])
+    print_table("Level ripple of a tone with vibrato, in dB", ["Semitones", *shifters], rows)
+
+
 def attacks(recordings):
     signals = {"clicks": (*quality.clicks(), RATE), "drum hits": (*quality.drum_hits(), RATE)}
     if (recordings / "guitar.wav").exists():
@@ -109,12 +121,12 @@ def attacks(recordings):
         for semitones in SHIFTS:
             results = [x, *(shifter(x, rate, semitones) for shifter in SHIFTERS.values())]
             figures = [ahead_db(y, onsets, rate) for y in results]
-            met = verdict(figures[1] <= min(figures[2:]))
-            ahead.append([name, semitones, *map(_level, figures), met])
+            met = (verdict(figures[1] <= peer) for peer in figures[2:])
+            ahead.append([name, semitones, *map(_level, figures), *met])
             if name != "guitar.wav":
                 behind.append([name, semitones, *(_level(behind_db(y, onsets)) for y in results)])
     header = ["Signal", "Semitones", "Input", *SHIFTERS]
-    print_table("Energy ahead of attacks, in dB", [*header, "No worse"], ahead)
+    print_table("Energy ahead of attacks, in dB", [*header, "No worse than R2", "Than R3"], ahead)
     print_table("Energy behind attacks, in dB", header, behind)
 
 
@@ -141,7 +153,7 @@ def cpu_seconds(job):
 
 
 def speed():
-    x, rows = busy_music(20), []
+    x, rows = busy_music(8), []
     with tempfile.TemporaryDirectory() as folder:
         files = Path(folder, "in.wav"), Path(folder, "out.wav")
         soundfile.write(files[0], x, RATE, "FLOAT")
@@ -181,8 +193,8 @@ def block_times(x, rate, first, then):
 
 def dearest_blocks():
     rows = []
-    for rate in 48000, 96000, 384000:
-        x, shares = busy_music(1, rate), []
+    for rate in 48000, 192000, 384000:
+        x, shares = busy_music(0.6, rate), []
         for first, then in (-24, -24), (7, 7), (24, 24), (0, 24):
             least = np.min([block_times(x, rate, first, then) for _ in range(5)], axis=0)
             shares.append(least.max() * rate / BLOCK)
@@ -207,6 +219,7 @@ def main(recordings=RECORDINGS):
     require("rubberband", "rubberband-cli")
     chords()
     windows()
+    vibrato()
     attacks(recordings)
     speed()
     load()

@@ -1,7 +1,7 @@
 """Test signals for a pitch shifter, and measures of what it made of them."""
 
 import numpy as np
-from scipy.signal import find_peaks
+from scipy.signal import find_peaks, hilbert
 
 RATE = 48000
 # Guitar chords, as MIDI notes. The last three start with a low third, 21 to 26 Hz wide.
@@ -58,6 +58,13 @@ def note_errors(sound, wanted_hz, rate=RATE):
     near = (np.abs(hertz - wanted_hz[:, np.newaxis]) <= NEAR_HZ) * power
     cents = 1200 * np.log2(near @ hertz / near.sum(axis=1) / wanted_hz)
     return np.abs(cents).max(), np.abs(decibels(near.sum(axis=1) / NOTE_LEVEL**2)).max()
+
+
+def vibrato_ripple_db(shift):
+    """How much the level of 2 kHz with 30 cents of vibrato at 5.5 Hz wavers after `shift`."""
+    hertz = 2000 * 2 ** (30 / 1200 * np.sin(2 * np.pi * 5.5 * np.arange(3 * RATE) / RATE))
+    sound = (0.5 * np.sin(2 * np.pi * np.cumsum(hertz) / RATE)).astype(np.float32)
+    return np.ptp(decibels(np.abs(hilbert(shift(sound))[RATE:-RATE]) ** 2))
 
 
 def clicks(period=12001, frames=2 * RATE):

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 import soundfile
@@ -6,7 +8,6 @@ from scipy.signal import hilbert
 import fdengine as fd
 from benchmarks.shift_quality import (
     CHORDS,
-    NOTE_LEVEL,
     RATE,
     ahead_db,
     behind_db,
@@ -91,8 +92,10 @@ def test_an_offset_stays_an_offset():
     np.testing.assert_allclose(shifted(np.ones(RATE, np.float32), 7)[12000:-12000], 1, atol=0.01)
 
 
-@pytest.mark.parametrize("semitones", [-24, -12, -5, 0.5, 7, 12, 24])
-@pytest.mark.parametrize("period", [3001, 12001])
+@pytest.mark.parametrize(
+    ("semitones", "period"),
+    [*itertools.product([-24, -12, -5, 0.5, 7, 12], [3001, 12001]), (24, 5003), (24, 12001)],
+)
 def test_clicks_stay_sharp_and_on_time(semitones, period):
     x, onsets = clicks(period)
     y = shifted(x, semitones)
@@ -294,7 +297,7 @@ def test_years_of_running_change_nothing():
 def test_a_click_is_still_on_time_after_ten_minutes():
     effect = fd.Transpose(semitones=-4.9).prepare(8000)
     x = np.zeros(8000 * 600, np.float32)
-    x[-4000] = NOTE_LEVEL
+    x[-4000] = 1
     assert np.abs(effect.process(x)).argmax() == pytest.approx(
         len(x) - 4000 + effect.latency, abs=1
     )

@@ -8,6 +8,7 @@ import math
 
 from numpy.typing import DTypeLike
 
+from fdengine.checks import Samples
 from fdengine.kernels.vocoder.pairs import (
     angle_of,
     conjugate,
@@ -36,7 +37,10 @@ def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: D
         return_turns=RETURN_HZ * hop / sample_rate,
         spectra=aligned_zeros((channels, 2 * bins), dtype),
         previous=aligned_zeros((channels, 2 * bins), dtype),
+        changes=aligned_zeros(2 * bins, dtype),
+        angles=aligned_zeros(bins, dtype),
         turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # of the output, ahead of the input
+        follows=aligned_zeros(bins + 2 * MARGIN, dtype),  # 1 where a bin follows its neighbour
         power=aligned_zeros(bins + 2 * MARGIN, dtype),
     )
 
@@ -55,6 +59,7 @@ def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
     """Measure each bin's frequency over the last hop, and turn it for the samples that the
     stretch adds."""
     spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
+    changes, angles = phases.changes, phases.angles
     hop, added = plan.hop, plan.rise - plan.hop
     most_back = 0.0 if plan.is_stretched else phases.return_turns
     zero = splat(turns.dtype.type(0))
@@ -65,36 +70,56 @@ def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
             level += power_of(now)
             change = plus(change, times(now, conjugate(load_pair(previous[channel], k))))
             store_pair(previous[channel], k, now)
-        off_centre = wrapped(angle_of(change) - turns_in(phases, k, hop))
+        store(power, MARGIN + k, level)
+        store_pair(changes, k, change)
+    # One long chain of sums would keep the CPU waiting, so there are three short loops.
+    for k in range(start, stop, LANES):
+        store(angles, k, angle_of(load_pair(changes, k)))
+    for k in range(start, stop, LANES):
+        off_centre = wrapped(load(angles, k) - turns_in(phases, k, hop))
         ahead = load(turns, MARGIN + k) + turns_in(phases, k, added)
         ahead = wrapped(fma(off_centre, added / hop, ahead))
         ahead -= where(ahead > most_back, most_back, where(ahead < -most_back, -most_back, ahead))
         store(turns, MARGIN + k, ahead)
-        store(power, MARGIN + k, level)
     turns[MARGIN] = 0  # an offset has no phase to turn
 
 
 @kernel
 def lock_upwards(phases: Fields, start: int, stop: int) -> None:
     """Hand each peak's turn on to the bins above it, for as long as they fall."""
-    power, turns = phases.power, span(phases.turns, MARGIN + start, stop - start)
-    held = phases.turns[MARGIN + start - 1]
-    for k in range(len(turns)):
-        at, own = MARGIN + start + k, turns[k]
-        held = held if item(power, at - 1) > item(power, at) else own
-        turns[k] = held
+    power, turns, follows = phases.power, phases.turns, phases.follows
+    for at in range(MARGIN + start, MARGIN + stop, LANES):
+        _mark(follows, at, load(power, at - 1) > load(power, at))
+    held = turns[MARGIN + start - 1]
+    for at in range(MARGIN + start, MARGIN + stop):
+        held = _hand_on(turns, follows, at, held)
 
 
 @kernel
 def lock_downwards(phases: Fields, start: int, stop: int) -> None:
     """The same to the bins below, with `start` and `stop` counted from the top. The bin in a
     valley goes to its louder neighbour."""
-    power, turns, top = phases.power, phases.turns, MARGIN + phases.bins - 1
-    held = turns[top - start + 1]
-    for at in range(top - start, top - stop, -1):
-        below, here, own = item(power, at - 1), item(power, at), item(turns, at)
-        held = held if item(power, at + 1) > (below if below > here else here) else own
-        span(turns, at, 1)[0] = held
+    power, turns, follows, end = phases.power, phases.turns, phases.follows, MARGIN + phases.bins
+    for at in range(end - stop, end - start, LANES):
+        below, here, above = load(power, at - 1), load(power, at), load(power, at + 1)
+        _mark(follows, at, (above > here) & (above > below))
+    held = turns[end - start]
+    for at in range(end - start - 1, end - stop - 1, -1):
+        held = _hand_on(turns, follows, at, held)
+
+
+@kernel
+def _mark(follows: Samples, at: int, mask: Vector) -> None:
+    store(follows, at, where(mask, splat(follows.dtype.type(1)), 0.0))
+
+
+@kernel
+def _hand_on(turns: Samples, follows: Samples, at: int, held: float) -> float:
+    """The held turn if the bin follows, or else its own. A branch could not be predicted."""
+    own, share = item(turns, at), item(follows, at)
+    turn = fma(held, share, own - own * share)
+    span(turns, at, 1)[0] = turn
+    return turn
 
 
 @kernel

@@ -53,15 +53,15 @@ def _one_hop(channels: int, passes: int) -> list[_Work]:
     work += [
         _Work(Step.COMPARE, channels, gated=True),
         _Work(Step.SET_ASIDE, channels, gated=True),
-        _Work(Step.ADVANCE, 10 + 2 * channels),
-        _Work(Step.LOCK_UPWARDS, 3),
-        _Work(Step.LOCK_DOWNWARDS, 3),
-        _Work(Step.ROTATE, 3 + channels),
+        _Work(Step.ADVANCE, 7 + 2 * channels),
+        _Work(Step.LOCK_UPWARDS, 5),
+        _Work(Step.LOCK_DOWNWARDS, 5),
+        _Work(Step.ROTATE, 2 + channels),
         _Work(Step.PUT_BACK, 4 + 2 * channels, gated=True),
     ]
     for channel in range(channels):
         work += [_Work(Step.PACK, 1, channel), *fft(False)]
-        work += [_Work(Step.UNFOLD, 1), _Work(Step.BLEND, 1, channel)]
+        work += [_Work(Step.UNFOLD, 1), _Work(Step.BLEND, 2, channel)]
     return work
 
 

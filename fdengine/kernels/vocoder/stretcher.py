@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import DTypeLike
 
+from fdengine.checks import SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.ring import make_rings
 from fdengine.kernels.stretched import stretched_reach
@@ -41,7 +41,7 @@ def make_stretcher(
     semitones: float,
     sample_rate: float,
     channels: int,
-    dtype: DTypeLike,
+    dtype: SampleType,
     first_frame: int,
 ) -> State:
     """Write to `inputs`, extend `timeline` as far, and call `catch_up`. Then `outputs` holds all
