@@ -1,8 +1,8 @@
 """Strings beside STK's Twang: time per voice, and tuning.
 
 Time: voices on MIDI notes 30 to 93, all sounding, at 48 kHz, mixed to mono in blocks of 256.
-Twang runs in both loop orders, and the faster one counts. Its output decays into denormals only
-after the run has ended. Each figure is the least of many rounds, taken in turns.
+Twang runs in both loop orders, and the faster one counts. Both decay slowly enough to sound to
+the end. Each figure is the least of many rounds, taken in turns.
 
 Tuning: from the sound of one note. Windows a fixed step apart are projected on the fundamental,
 and the turn from one to the next gives its frequency.
@@ -10,10 +10,12 @@ and the turn from one to the next gives its frequency.
 
 import ctypes
 
+import numba
 import numpy as np
 
 import fdengine as fd
 from benchmarks.measure import PEERS, build_peer, least_times, print_table, require, verdict
+from fdengine import kit
 from tests.waveguide.partials import cents, key_hz, measure_partial
 
 RATE = 48000
@@ -49,6 +51,18 @@ def our_job(voices, *, sounding=True, sliding=False, **settings):
     return lambda: strings.process(silence, out=out)
 
 
+@numba.njit
+def kit_loop(line, out):
+    for n in range(len(out)):
+        out[n] = kit.read(line, 200.3)
+        kit.write(line, 0.99 * out[n] + (n == 0))
+
+
+def kit_job(interpolator):
+    line, out = kit.Line(201, interpolator=interpolator), np.zeros(FRAMES)
+    return lambda: kit_loop(line, out)
+
+
 def report_time(stk):
     banks = [stk.twang_new(RATE, chord(64), 64) for _ in range(2)]
     out = np.zeros(FRAMES)
@@ -61,6 +75,8 @@ def report_time(stk):
         ("Strings, lagrange3", 64): our_job(64, interpolator="lagrange3"),
         ("Strings, all sliding", 64): our_job(64, sliding=True),
         ("Strings, all idle", 256): our_job(256, sounding=False),
+        ("A kit loop, lagrange3", 1): kit_job("lagrange3"),
+        ("A kit loop, thiran3", 1): kit_job("thiran3"),
     }
     per_frame = {job: seconds / FRAMES for job, seconds in least_times(jobs, ROUNDS).items()}
     for bank in banks:

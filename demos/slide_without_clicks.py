@@ -73,4 +73,4 @@ if __name__ == "__main__":
         axes.set(title=title, xlabel="Time (s)", yscale="log", ylim=(80, RATE / 2))
     panels[0].set_ylabel("Frequency (Hz)")
     figure.colorbar(mesh, label="Level (dB)")
-    figure.savefig("slide_without_clicks.png", dpi=90)
+    figure.savefig("slide_without_clicks.png", dpi=80)

@@ -42,10 +42,10 @@ def make_interpolation(
         exact=exact,  # a whole delay is a plain copy
         taps=aligned_zeros(MAX_TAPS, np.float64),
         feedback=np.zeros(MAX_ORDER),
+        delay=0.0,  # that of the last read, which `taps` or `feedback` still hold
         # Where the last Thiran read left off. Another frame or delay restarts it.
         past=np.zeros(MAX_ORDER),
         frame=-1,
-        delay=0.0,
     )
 
 
@@ -86,8 +86,14 @@ def _place(interpolation: Fields, ring: Fields, delay: float) -> tuple[int, int,
     if delay - 1 < interpolation.full_quality_delay:
         table = interpolation.shorter[int(delay - 1)]
     whole = whole_part(table, delay)
-    first = fill_taps(table, delay - whole, interpolation.taps)
-    return first, table.taps, ring.written - whole - table.taps // 2
+    if delay != interpolation.delay:
+        fill_taps(table, delay - whole, interpolation.taps)
+        interpolation.delay = delay
+    return (
+        whole_vectors(table.taps) - table.taps,
+        table.taps,
+        ring.written - whole - table.taps // 2,
+    )
 
 
 @kernel

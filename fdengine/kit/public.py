@@ -3,20 +3,25 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from numba import types
 
-from fdengine.native.compiler import OPTIONS, F, python_function
+from fdengine.native.compiler import OPTIONS, python_function
 from fdengine.native.inlining import Inlined
 from fdengine.native.state import State, type_of
 
+F = TypeVar("F", bound=Callable[..., Any])
 CheckLine = Callable[[str, Any], None]  # given the function's name, and its first argument's type
 
 
 def public_kernel(check_line: CheckLine) -> Callable[[F], F]:
     """Mark a kernel that takes a line and then numbers."""
-    return lambda function: cast(F, _Public(function, check_line))
+
+    def mark(function: F) -> F:
+        return cast(F, _Public(function, check_line))
+
+    return mark
 
 
 class _Public(Inlined):
@@ -30,7 +35,7 @@ class _Public(Inlined):
         self._check_line(self._parameters.bind(*args, **kws).args[0])
         return super().get_call_template(args, kws)
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:  # type: ignore[override]
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
         line, *numbers = self._parameters.bind(*args, **kwargs).args
         layout = type_of(line) if isinstance(line, State) else type(line).__name__
         if layout not in self._entries:

@@ -16,7 +16,7 @@ LOOP_TYPE = np.dtype(np.float64)
 
 
 def new_interpolation(interpolator: Interpolator) -> State:
-    """The state for `fdengine.kernels.per_sample`. A Thiran one serves a single ring."""
+    """The state for `fdengine.kernels.per_sample`. It serves a single ring."""
     if isinstance(interpolator, Thiran):
         # It splits a delay as a filter of odd length does, which is all that its table says.
         table = make_table(_lagrange_table(2), LOOP_TYPE)

@@ -14,7 +14,7 @@ from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 
 NEPERS_IN_60_DB = math.log(1000)
-SETTLED_FRAMES = 1e-11  # 2e-9 cent of the shortest loop
+SETTLED = 1e-11  # of the delay: 2e-8 cent
 MAX_STEPS = 60  # a first-order filter in a loop of 4 needs the most; usually it takes 1 to 3
 
 
@@ -62,6 +62,6 @@ def place_pole(interpolation: Fields, s: complex, filters: complex) -> tuple[int
     for _ in range(MAX_STEPS):
         error = interpolation_error(interpolation, s, delay - whole)
         delay, last = ideal + error.imag / s.imag, delay
-        if abs(delay - last) < SETTLED_FRAMES * ideal:
+        if abs(delay - last) < SETTLED * ideal:
             break
     return whole, delay - whole, s.real * delay - filters.real - error.real

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fdengine import checks
-from fdengine.checks import Samples
+from fdengine.checks import Floats, Samples
 from fdengine.interpolators import Interpolator
-from fdengine.kernels.blocks import copy, flushed
+from fdengine.kernels.blocks import copy, extremes, fill, flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields
@@ -138,7 +138,7 @@ class Strings(Processor):
     def clear_score(self) -> None:
         """Forget the events that were sent while no stream was running."""
         with self._lock:
-            self._score = []
+            self._score: list[Event] = []
 
     def build(self, audio: Format) -> Stage:
         open_strings = [frequency(note) for note in self.open_strings]
@@ -160,7 +160,7 @@ class Strings(Processor):
 
     def _start_from(self, values: dict[str, Any]) -> None:
         super()._start_from(values)
-        self._score: list[Event] = list(vars(self).get("_score", ()))  # a copy gets its own
+        self._score = list(vars(self).get("_score", ()))  # a copy gets its own
         self._midi_channels = [MidiChannel(self.bend_range) for _ in range(CHANNELS)]
 
     def __getstate__(self) -> dict[str, Any]:
@@ -222,23 +222,33 @@ def _channel(channel: int) -> int:
 def _strings(state: Fields, block: Samples) -> None:
     """Joins the stream to the player, which is mono, and is compiled once for both sample types."""
     channels, frames = block.shape
-    player, sympathy, gain_db, dry = state.player, state.sympathy, state.gain_db, state.dry
-    heard, output = player.input, player.output
-    for n in range(frames):
-        total = 0.0
-        for channel in range(channels):
-            total += flushed(block[channel, n])
-        heard[n] = flushed(total * sympathy[n] / channels)
+    player, sympathy, dry = state.player, state.sympathy, state.dry
+    heard, output = span(player.input, 0, frames), span(player.output, 0, frames)
+    fill(heard, 0.0)
+    for channel in range(channels):
+        samples = block[channel]
+        for n in range(frames):
+            heard[n] += flushed(samples[n] * sympathy[n] * (1 / channels))
     copy(span(state.decay_s, 0, frames), player.decay_s)
     copy(span(state.release_s, 0, frames), player.release_s)
     copy(span(state.brightness, 0, frames), player.brightness)
     copy(span(state.position, 0, frames), player.position)
     copy(span(state.pickup, 0, frames), player.pickup)
     run(state.play, state.frame, frames)
-    level_db, gain = 0.0, 1.0
-    for n in range(frames):
-        if gain_db[n] != level_db:
-            level_db, gain = gain_db[n], math.exp(gain_db[n] * NEPERS_PER_DB)
-        strings = flushed(gain * output[n])
-        for channel in range(channels):
-            block[channel, n] = strings + (dry[n] * block[channel, n] if dry[n] else 0.0)
+    _amplify(output, state.gain_db)
+    for channel in range(channels):
+        samples = block[channel]
+        for n in range(frames):
+            samples[n] = flushed(output[n]) + (dry[n] * samples[n] if dry[n] else 0.0)
+
+
+@kernel
+def _amplify(samples: Floats, gain_db: Floats) -> None:
+    low, high = extremes(span(gain_db, 0, len(samples)))
+    if low == high:
+        gain = math.exp(low * NEPERS_PER_DB)
+        for n in range(len(samples)):
+            samples[n] *= gain
+    else:
+        for n in range(len(samples)):
+            samples[n] *= math.exp(gain_db[n] * NEPERS_PER_DB)

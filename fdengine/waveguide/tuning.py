@@ -22,6 +22,7 @@ DULLEST_NEPERS_PER_S, DULLEST_AT_HZ = 140.0, 4000.0
 LOW_PASS_SHARE, GAIN_SHARE = 0.8, 0.1
 # No decay is faster than this, in nepers, so that its pole stays clear of the filters' own.
 MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP = 0.1, 12.0
+MAX_TOP_LOSS_PER_TRIP = 0.7
 SETTLED_NEPERS, MAX_ROUNDS = 1e-9, 20
 
 MAX_INHARMONICITY = 1e-3  # B at stiffness 1, where partial k lies at about k * sqrt(1 + B k^2)
@@ -50,17 +51,18 @@ def make_coefficients() -> State:
 
 
 def make_tuner(interpolator: Interpolator, sample_rate: float, stiffness: float) -> Routine:
-    """`run(tuner, coefficients, period, loss, brightness, sections)`, with nepers a frame."""
+    """`run(tuner, coefficients, period, loss, brightness, top_loss, sections)`.
+
+    `loss` is the fundamental's, and `top_loss` the least at Nyquist, both in nepers a frame.
+    """
     state = State(
         interpolation=new_interpolation(interpolator),
         headroom=math.log(max(interpolator.peak_gain, 1)),
         dullest=2 * DULLEST_NEPERS_PER_S * sample_rate / (math.tau * DULLEST_AT_HZ) ** 2,
         inharmonicity=MAX_INHARMONICITY * stiffness**2,
     )
-    real = types.float64
-    return Routine(
-        _tune, types.none(type_of(make_coefficients()), real, real, real, types.int64), state
-    )
+    signature = types.none(type_of(make_coefficients()), *[types.float64] * 4, types.int64)
+    return Routine(_tune, signature, state)
 
 
 @kernel
@@ -80,10 +82,14 @@ def _stiff_pole(inharmonicity: float, period: float, sections: int) -> float:
 
 
 @kernel
-def _low_pass_pole(dullness: float, most_loss: float, turn: float) -> float:
+def _dullness_for(loss: float, turn: float) -> float:
     """A one-pole low-pass divides power by 1 + dullness * (2 sin(w / 2))^2."""
     chord = 2 * math.sin(turn / 2)
-    dullness = min(dullness, math.expm1(2 * max(most_loss, 0.0)) / (chord * chord))
+    return math.expm1(2 * loss) / (chord * chord)
+
+
+@kernel
+def _low_pass_pole(dullness: float) -> float:
     return 2 * dullness / (1 + 2 * dullness + math.sqrt(1 + 4 * dullness))
 
 
@@ -99,11 +105,18 @@ def _filters(s: complex, pole: float, stiff_pole: float, sections: int) -> compl
 
 @kernel
 def _tune(
-    state: Fields, out: Fields, period: float, loss: float, brightness: float, sections: int
+    state: Fields,
+    out: Fields,
+    period: float,
+    loss: float,
+    brightness: float,
+    top_loss: float,
+    sections: int,
 ) -> None:
     turn, dull = math.tau / period, 1 - brightness
-    loss = min(loss, MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP / period)
-    dullness = state.dullest * dull * dull * dull * period
+    loss = least_loss = min(loss, MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP / period)
+    wanted = state.dullest * dull * dull * dull * period
+    least = _dullness_for(min(top_loss * period, MAX_TOP_LOSS_PER_TRIP), math.pi)
     most_gain = -GAIN_SHARE * loss * period - state.headroom
     stiff_pole = _stiff_pole(state.inharmonicity, period, sections) if sections else 0.0
     allowance = LOW_PASS_SHARE * loss * period
@@ -111,14 +124,15 @@ def _tune(
     # An FIR interpolator has a loss of its own. Brightness yields to that first, and then the
     # decay. Either moves the pole, so it is placed again.
     for _ in range(MAX_ROUNDS):
-        s, pole = complex(-loss, turn), _low_pass_pole(dullness, allowance, turn)
+        dullness = max(min(wanted, _dullness_for(allowance, turn)), least)
+        s, pole = complex(-loss, turn), _low_pass_pole(dullness)
         filters = _filters(s, pole, stiff_pole, sections)
         whole, fraction, gain = place_pole(state.interpolation, s, filters)
         excess = gain - most_gain
-        if pole > 0 and excess > SETTLED_NEPERS:
+        if dullness > least and excess > SETTLED_NEPERS:
             allowance -= excess + GAIN_SHARE * loss * period
-        elif excess > SETTLED_NEPERS or (allowance < 0 and excess < -SETTLED_NEPERS):
-            allowance, loss = -1.0, max(loss + excess / period, 0.0)
+        elif excess > SETTLED_NEPERS or (loss > least_loss and excess < -SETTLED_NEPERS):
+            allowance, loss = -1.0, max(loss + excess / period, least_loss)
         else:
             break
     shortest = state.interpolation.full_quality_delay + 1

@@ -23,10 +23,14 @@ from fdengine.waveguide.tuning import sections_for
 # What a voice is doing. From SUSTAINED on, its damper is off, and the input drives it.
 FREE, STOLEN, RELEASED, SUSTAINED, HELD, OPEN = range(6)
 
-INAUDIBLE = 1e-7  # -140 dB
+INAUDIBLE = 1e-10  # -200 dB, so that a decay can be measured as well as heard
 FADE_S = 0.01  # of a stolen voice
 # The most that a period changes in one tick. The read position then never stalls or races.
 MAX_STRETCH = TICK / 4
+# A bend that goes to and fro in time with the loop would pump up its top octave without end,
+# above all through Thiran's step at half a sample. So each turn of a bend costs the top of the
+# band these nepers, which are paid off with this time constant, all but a small rest.
+LOSS_PER_TURN, FORGIVEN, PAYMENT_S = 0.5, 0.1, 0.05
 
 
 def make_voice(loop: State, open_hz: float | None = None) -> State:
@@ -41,11 +45,15 @@ def make_voice(loop: State, open_hz: float | None = None) -> State:
         is_due=False,  # an event has cut its tick short
         level=0.0,  # an estimate, from its pluck, its input and its decay
         heard=0.0,  # the sum of the input's magnitude in this tick
+        quiet=0,  # frames for which that estimate has been inaudible
         faded=0,  # frames since it was stolen
+        stretch=0.0,  # the period's last change
+        debt=0.0,  # nepers that the top of the band has yet to lose
         # What the loop is tuned for.
         period=1.0,
         loss=0.0,
         brightness=0.0,
+        top_loss=0.0,
         pickup=0.0,
     )
 
@@ -62,19 +70,18 @@ def _wanted_period(player: Fields, voice: Fields, frame: int) -> float:
 
 
 @kernel
-def _retune(player: Fields, voice: Fields, n: int, period: float) -> bool:
+def _retune(player: Fields, voice: Fields, n: int, period: float, top_loss: float) -> bool:
     """Aim the loop at a period and at the controls of frame n. Returns whether anything changed."""
     loop, decay_s = voice.loop, player.decay_s[n]
     if voice.status == RELEASED:
         decay_s = min(decay_s, player.release_s[n])
     loss = NEPERS_IN_60_DB / (decay_s * player.sample_rate)
-    wanted = period, loss, player.brightness[n], player.pickup[n]
-    if wanted == (voice.period, voice.loss, voice.brightness, voice.pickup) and (
-        (loop.after.coupling > 0) == (voice.status >= SUSTAINED)
-    ):
+    wanted = period, loss, player.brightness[n], top_loss, player.pickup[n]
+    present = voice.period, voice.loss, voice.brightness, voice.top_loss, voice.pickup
+    if wanted == present and (loop.after.coupling > 0) == (voice.status >= SUSTAINED):
         return False
-    voice.period, voice.loss, voice.brightness, voice.pickup = wanted
-    run(player.tuner, loop.after, period, loss, voice.brightness, loop.sections)
+    voice.period, voice.loss, voice.brightness, voice.top_loss, voice.pickup = wanted
+    run(player.tuner, loop.after, period, loss, voice.brightness, top_loss, loop.sections)
     loop.after.pickup = max(voice.pickup * period, 1.0)
     if voice.status < SUSTAINED:
         loop.after.coupling = 0.0
@@ -86,10 +93,11 @@ def wake(player: Fields, voice: Fields, n: int) -> None:
     """Tune a silent voice at once, at frame n of the block."""
     loop, period = voice.loop, _wanted_period(player, voice, player.frame + n)
     loop.sections = sections_for(period, player.shortest_period) if player.is_stiff else 0
-    voice.period = 0.0
-    _retune(player, voice, n, period)
+    voice.period, voice.stretch, voice.debt = 0.0, 0.0, 0.0
+    _retune(player, voice, n, period, 0.0)
     loop.is_moving, loop.elapsed = False, 0
-    voice.is_awake, voice.is_due, voice.level, voice.heard = True, False, 0.0, 0.0
+    voice.is_awake, voice.is_due = True, False
+    voice.level, voice.heard, voice.quiet = 0.0, 0.0, 0
 
 
 @kernel
@@ -108,16 +116,28 @@ def _tick(player: Fields, voice: Fields, n: int) -> None:
     voice.level *= math.exp(-voice.loss * loop.elapsed)
     voice.level += 2 * voice.heard * loop.after.coupling / voice.period
     is_driven = voice.heard > 0 and voice.status >= SUSTAINED
+    voice.quiet = 0 if is_driven or voice.level >= INAUDIBLE else voice.quiet + loop.elapsed
     has_faded = voice.status == STOLEN and voice.faded >= FADE_S * player.sample_rate
-    if has_faded or (voice.level < INAUDIBLE and not is_driven and loop.elapsed == TICK):
+    # What is in the loop may take a period to meet its loss, and another to pass the pickup.
+    if has_faded or voice.quiet > 2 * voice.period:
         put_to_sleep(voice)
         return
     voice.is_due, voice.heard = False, 0.0
+    voice.debt = max(voice.debt - voice.top_loss * loop.elapsed, 0.0)
     begin_tick(loop)
     period = _wanted_period(player, voice, player.frame + n + TICK)
     period = min(max(period, voice.period - MAX_STRETCH), voice.period + MAX_STRETCH)
-    if _retune(player, voice, n, period):
+    if _retune(player, voice, n, period, _top_loss(player, voice, period - voice.period)):
         loop.is_moving = True
+
+
+@kernel
+def _top_loss(player: Fields, voice: Fields, stretch: float) -> float:
+    if stretch * voice.stretch < 0:
+        voice.debt += LOSS_PER_TURN
+    if stretch != 0:
+        voice.stretch = stretch
+    return voice.debt / (PAYMENT_S * player.sample_rate) if voice.debt > FORGIVEN else 0.0
 
 
 @kernel

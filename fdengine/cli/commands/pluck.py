@@ -52,14 +52,14 @@ def command(
     _require_one_source(target, notes, midi)
 
     from fdengine import checks
-    from fdengine.files import perform
+    from fdengine.cli import perform
     from fdengine.files.output import Output
     from fdengine.waveguide.strings import Strings
 
     output = Output(sample_format=sample_format, dither=dither, gain_db=gain_db)
     rate = checks.sample_rate(sample_rate, "--sample-rate")
-    values = _values([word for word in words or [] if "=" in word])
-    strings = Strings(**{"voices": VOICES, "open_strings": ()} | values)
+    values: dict[str, Any] = {"voices": VOICES, "open_strings": ()}
+    strings = Strings(**values | _values([word for word in words or [] if "=" in word]))
     if midi is None:
         length_s = perform.score_strum(strings, notes, rate, strum_ms)
     else:

@@ -1,0 +1,73 @@
+import mido
+import numpy as np
+import pytest
+import soundfile
+
+import fdengine as fd
+from fdengine.cli.commands.pluck import command
+from tests.files.test_midi import on, save_song, tempo
+from tests.waveguide.partials import cents, key_hz, measure_partial
+
+RATE = 48000
+
+
+def test_notes_are_strummed_to_just_below_full_scale(cli, tmp_path):
+    assert cli("pluck", "out.wav", "E2", "A2", "D3", "decay_s=1").returncode == 0
+    sound, rate = soundfile.read(tmp_path / "out.wav")
+    strings = fd.Strings(decay_s=1)
+    for k, note in enumerate(["E2", "A2", "D3"]):
+        strings.note_on(note, frame=k * 1920)
+    wanted = strings(np.zeros(round(1.08 * RATE)), RATE)
+    assert (rate, sound.shape, sound[-1]) == (RATE, wanted.shape, 0)
+    assert np.allclose(sound[:RATE], 0.891251 * wanted[:RATE] / np.abs(wanted).max(), atol=1e-6)
+
+
+def test_a_midi_file_keeps_its_tempo_pedal_and_bends(cli, tmp_path):
+    notes = [
+        mido.Message("control_change", control=64, value=127),
+        on(69, 200),  # at 0.75 s, after one beat at each tempo
+        on(69, 10, velocity=0),
+        mido.Message("pitchwheel", pitch=-8192, time=190),  # 1.25 s
+        mido.Message("control_change", control=64, value=0, time=200),  # 1.75 s
+    ]
+    save_song(tmp_path / "song.mid", [tempo(0.25, time=100)], notes)
+    assert (
+        cli("pluck", "out.wav", "--midi", "song.mid", "--sample-format", "float32").returncode == 0
+    )
+    sound, _ = soundfile.read(tmp_path / "out.wav")
+    assert np.flatnonzero(sound)[0] == 0.75 * RATE
+    for start_s, key, decay_s in (0.9, 69, 3), (1.3, 67, 3), (1.76, 67, 0.15):
+        heard = measure_partial(sound[round(start_s * RATE) :], RATE, key_hz(key))
+        assert abs(cents(heard.hz, key_hz(key))) < 0.02
+        assert heard.decay_s == pytest.approx(decay_s, rel=0.02)
+    assert len(sound) == pytest.approx((1.75 + 0.225) * RATE)
+
+
+def test_a_damaged_file_gets_one_line_and_the_output_is_kept(cli, tmp_path):
+    song = save_song(tmp_path / "song.mid", [on(60)])
+    song.write_bytes(song.read_bytes()[:-3])
+    (tmp_path / "out.wav").write_text("old")
+    result = cli("pluck", "out.wav", "--midi", "song.mid")
+    assert result.returncode == 1
+    assert result.stderr == "error: cannot read song.mid: it is cut off; copy or export it again\n"
+    assert (tmp_path / "out.wav").read_text() == "old"
+
+
+@pytest.mark.parametrize(
+    ("words", "song", "message"),
+    [
+        ([], None, "nothing to play"),
+        (["E2", "H2"], None, "'H2' is not a note"),
+        (["G9"], None, "G9 .* is too high"),
+        (["song.mid"], None, "play it with: pluck out.wav --midi song.mid"),
+        (["E2", "brihgtness=1"], None, "did you mean 'brightness'"),
+        (["E2"], [on(60)], "not both"),
+        ([], [on(60), on(127, 300)], r"at 1.50 s: the note G9 .* is too high"),
+        ([], [on(60), on(62, 1 << 27)], "probably damaged"),
+    ],
+)
+def test_what_cannot_be_played_is_explained_and_leaves_no_file(tmp_path, words, song, message):
+    midi = song and str(save_song(tmp_path / "song.mid", song))
+    with pytest.raises((ValueError, TypeError, fd.Error), match=message):
+        command(str(tmp_path / "out.wav"), words, midi)
+    assert [path.name for path in tmp_path.iterdir() if path.suffix != ".mid"] == []
