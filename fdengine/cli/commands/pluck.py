@@ -52,7 +52,7 @@ def command(
     _require_one_source(target, notes, midi)
 
     from fdengine import checks
-    from fdengine.cli import perform
+    from fdengine.cli import scores
     from fdengine.files.output import Output
     from fdengine.waveguide.strings import Strings
 
@@ -61,12 +61,12 @@ def command(
     values: dict[str, Any] = {"voices": VOICES, "open_strings": ()}
     strings = Strings(**values | _values([word for word in words or [] if "=" in word]))
     if midi is None:
-        length_s = perform.score_strum(strings, notes, rate, strum_ms)
+        length_s = scores.score_strum(strings, notes, rate, strum_ms)
     else:
-        length_s = perform.score_midi(strings, midi, rate)
+        length_s = scores.score_midi(strings, midi, rate)
     length_s = length_s if seconds is None else seconds
     with progress_bar(Path(target).name) as progress:
-        perform.perform(strings, target, length_s, rate, output, progress)
+        scores.perform(strings, target, length_s, rate, output, progress)
 
 
 def _require_one_source(target: str, notes: list[str], midi: str | None) -> None:
