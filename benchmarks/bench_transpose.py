@@ -103,12 +103,11 @@ def windows():
 
 
 def vibrato():
-    shifters = SHIFTERS | {"Transpose, window_ms=42": partial(ours, window_ms=42)}
     rows = []
     for semitones in SHIFTS:
-        shifts = [partial(shifter, rate=RATE, semitones=semitones) for shifter in shifters.values()]
+        shifts = [partial(shifter, rate=RATE, semitones=semitones) for shifter in SHIFTERS.values()]
         rows.append([semitones, *(f"{quality.vibrato_ripple_db(shift):.1f}" for shift in shifts)])
-    print_table("Level ripple of a tone with vibrato, in dB", ["Semitones", *shifters], rows)
+    print_table("Level ripple of a tone with vibrato, in dB", ["Semitones", *SHIFTERS], rows)
 
 
 def attacks(recordings):

@@ -8,8 +8,7 @@ from fdengine.checks import Samples
 from fdengine.interpolators import new_reader
 from fdengine.kernels.ring import copy_out, make_rings, write
 from fdengine.kernels.stretched import make_antialiased, read_antialiased, stretched_lookahead
-from fdengine.kernels.vocoder.fft import fft_length
-from fdengine.kernels.vocoder.stretcher import catch_up, make_stretcher
+from fdengine.kernels.vocoder.stretcher import catch_up, half_window, make_stretcher
 from fdengine.kernels.vocoder.timeline import MAX_SPEED, MIN_SPEED, extend, plan_reading
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
@@ -60,8 +59,9 @@ class Transpose(Processor):
         )
 
     def tail_frames(self, audio: Format) -> float:
-        half_window = fft_length(audio.frames(self.window_ms) / 2)
-        return 1.25 * half_window + self.interpolator.full_quality_delay / MIN_SPEED
+        # A window sees the last sound from half its length away, and is played for a hop more.
+        in_view = 1.25 * half_window(audio.frames(self.window_ms))
+        return in_view + self.interpolator.full_quality_delay / MIN_SPEED
 
 
 @kernel

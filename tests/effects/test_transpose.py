@@ -18,6 +18,7 @@ from benchmarks.shift_quality import (
     find_attacks,
     note_errors,
     spurious_db,
+    vibrato_ripple_db,
 )
 from fdengine.processor import Format, Running
 
@@ -82,6 +83,17 @@ def test_harmonics_are_clean_once_the_window_tells_them_apart():
     major, hertz = chord(CHORDS["E"], harmonics=8)
     assert spurious_db(shifted(major, 7), hertz * 2 ** (7 / 12)) < -20
     assert spurious_db(shifted(major, 7, window_ms=1360), hertz * 2 ** (7 / 12)) < -40
+
+
+def test_a_chord_high_on_the_neck_is_not_taken_for_vibrato_as_it_fades():
+    x, hertz = chord((64, 69, 71, 72, 76, 81, 83))
+    fading = np.geomspace(1, 1e-3, len(x), dtype=np.float32)
+    assert_clean_chord(shifted(x * fading, 7) / fading, hertz * 2 ** (7 / 12))
+
+
+@pytest.mark.parametrize("semitones", [-12, -2, 7, 12])
+def test_a_tone_with_vibrato_keeps_its_level(semitones):
+    assert vibrato_ripple_db(lambda x: shifted(x, semitones)) < 1
 
 
 def test_a_tone_shifted_past_nyquist_does_not_alias():

@@ -12,6 +12,7 @@ onsets     when attacks begin
 plan       where one window lies, and the attacks in it
 attacks    keeping an attack whole, and on time
 phases     turning each partial, and locking its neighbours to it
+motion     a shorter window, for partials whose pitch moves
 schedule   the work of one hop, as small tasks spread over time
 stretcher  all of it together
 

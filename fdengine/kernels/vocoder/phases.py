@@ -42,6 +42,7 @@ def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: D
         turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # of the output, ahead of the input
         follows=aligned_zeros(bins + 2 * MARGIN, dtype),  # 1 where a bin follows its neighbour
         power=aligned_zeros(bins + 2 * MARGIN, dtype),
+        last_power=aligned_zeros(bins + 2 * MARGIN, dtype),
     )
 
 
@@ -59,7 +60,7 @@ def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
     """Measure each bin's frequency over the last hop, and turn it for the samples that the
     stretch adds."""
     spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
-    changes, angles = phases.changes, phases.angles
+    last_power, changes, angles = phases.last_power, phases.changes, phases.angles
     hop, added = plan.hop, plan.rise - plan.hop
     most_back = 0.0 if plan.is_stretched else phases.return_turns
     zero = splat(turns.dtype.type(0))
@@ -70,6 +71,7 @@ def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
             level += power_of(now)
             change = plus(change, times(now, conjugate(load_pair(previous[channel], k))))
             store_pair(previous[channel], k, now)
+        store(last_power, MARGIN + k, load(power, MARGIN + k))
         store(power, MARGIN + k, level)
         store_pair(changes, k, change)
     # One long chain of sums would keep the CPU waiting, so there are three short loops.

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdengine.kernels.vocoder.motion import SHORTER
 from fdengine.native.state import State
 
 LONGEST_SLICE = 2048  # bins: a few microseconds of any step
@@ -22,9 +23,13 @@ class Step(enum.IntEnum):
     UNPACK = enum.auto()
     COMPARE = enum.auto()
     SET_ASIDE = enum.auto()
+    SEED_TURNS = enum.auto()
     ADVANCE = enum.auto()
+    SUM_WAVERING = enum.auto()
+    JUDGE = enum.auto()
     LOCK_UPWARDS = enum.auto()
     LOCK_DOWNWARDS = enum.auto()
+    FOLLOW = enum.auto()
     ROTATE = enum.auto()
     PUT_BACK = enum.auto()
     PACK = enum.auto()
@@ -34,53 +39,73 @@ class Step(enum.IntEnum):
 
 class _Work(NamedTuple):
     step: Step
-    cost: float  # roughly, in passes of the FFT
+    cost: float  # roughly, in passes of an FFT over the same bins
     channel: int = 0
     fft_pass: int = 0
     gated: bool = False  # skipped unless an attack is in view
+    short: bool = False  # on the bins of the short window
 
 
-def _one_hop(channels: int, passes: int) -> list[_Work]:
-    def fft(gated: bool) -> list[_Work]:
-        return [_Work(Step.FFT_PASS, 1 if n else 3, fft_pass=n, gated=gated) for n in range(passes)]
+def _fft(passes: int) -> list[_Work]:
+    return [_Work(Step.FFT_PASS, 1 if number else 3, fft_pass=number) for number in range(passes)]
 
-    work = [_Work(Step.SCAN, 1 + channels), _Work(Step.PLAN, 0)]
-    for channel in range(channels):
-        for gated in False, True:
-            work.append(_Work(Step.FOLD, 2 + gated, channel, gated=gated))
-            work += fft(gated)
-            work.append(_Work(Step.UNPACK, 1, channel, gated=gated))
-    work += [
-        _Work(Step.COMPARE, channels, gated=True),
-        _Work(Step.SET_ASIDE, channels, gated=True),
-        _Work(Step.ADVANCE, 7 + 2 * channels),
-        _Work(Step.LOCK_UPWARDS, 5),
-        _Work(Step.LOCK_DOWNWARDS, 5),
+
+def _analysis(channels: int, passes: int) -> list[_Work]:
+    steps = [_Work(Step.FOLD, 2.5), *_fft(passes), _Work(Step.UNPACK, 1)]
+    return [work._replace(channel=channel) for channel in range(channels) for work in steps]
+
+
+def _synthesis(channels: int, passes: int) -> list[_Work]:
+    steps = [_Work(Step.PACK, 1), *_fft(passes), _Work(Step.UNFOLD, 1), _Work(Step.BLEND, 2)]
+    return [work._replace(channel=channel) for channel in range(channels) for work in steps]
+
+
+def _gated(*steps: _Work) -> list[_Work]:
+    return [work._replace(gated=True) for work in steps]
+
+
+def _short(*steps: _Work) -> list[_Work]:
+    return [work._replace(short=True, cost=work.cost / SHORTER) for work in steps]
+
+
+def _one_hop(channels: int, passes: int, short_passes: int) -> list[_Work]:
+    advance = _Work(Step.ADVANCE, 7 + 2 * channels)
+    lock = _Work(Step.LOCK_UPWARDS, 5), _Work(Step.LOCK_DOWNWARDS, 5)
+    return [
+        _Work(Step.SCAN, 1 + channels),
+        _Work(Step.PLAN, 0),
+        *_short(*_analysis(channels, short_passes), _Work(Step.SEED_TURNS, 2), advance),
+        *_analysis(channels, passes),
+        *_gated(*_analysis(channels, passes)),
+        *_gated(_Work(Step.COMPARE, channels), _Work(Step.SET_ASIDE, 1.5 * channels)),
+        advance,
+        *lock,
+        *_short(_Work(Step.SUM_WAVERING, 3), _Work(Step.JUDGE, 3), *lock, _Work(Step.FOLLOW, 2)),
         _Work(Step.ROTATE, 2 + channels),
-        _Work(Step.PUT_BACK, 4 + 2 * channels, gated=True),
+        *_gated(_Work(Step.PUT_BACK, 4 + 2 * channels)),
+        *_synthesis(channels, passes),
     ]
-    for channel in range(channels):
-        work += [_Work(Step.PACK, 1, channel), *fft(False)]
-        work += [_Work(Step.UNFOLD, 1), _Work(Step.BLEND, 2, channel)]
-    return work
 
 
-def make_schedule(bins: int, channels: int, passes: int, frames: int) -> State:
+def make_schedule(long_fft: State, short_fft: State, channels: int, frames: int) -> State:
     """A column for each property of a task. All are due within `frames` of the window's end."""
     slices = 1
-    while bins // slices > LONGEST_SLICE:
+    while long_fft.length // slices > LONGEST_SLICE:
         slices *= 2
-    work = _one_hop(channels, passes)
-    step, cost, channel, fft_pass, gated = (
+    work = _one_hop(channels, len(long_fft.radices), len(short_fft.radices))
+    step, cost, channel, fft_pass, gated, short = (
         np.repeat(column, slices) for column in zip(*work, strict=True)
     )
+    slice_bins = np.where(short, short_fft.length, long_fft.length) // slices
+    start = np.tile(np.arange(slices), len(work)) * slice_bins
     return State(
         step=step,
         channel=channel,
         fft_pass=fft_pass,
         gated=gated,
-        start=np.tile(np.arange(slices) * (bins // slices), len(work)),
-        slice_bins=bins // slices,
+        short=short,
+        start=start,
+        stop=start + slice_bins,
         due=((np.cumsum(cost) - cost) * (frames / cost.sum())).astype(np.int64),
         next_task=0,
     )

@@ -11,6 +11,14 @@ from fdengine.kernels.stretched import stretched_reach
 from fdengine.kernels.vocoder.attacks import compare, make_attacks, put_back, set_aside
 from fdengine.kernels.vocoder.fft import fft_length, fft_pass
 from fdengine.kernels.vocoder.frames import blend, fold, make_frames, pack, unfold, unpack
+from fdengine.kernels.vocoder.motion import (
+    SHORTER,
+    follow,
+    judge,
+    make_motion,
+    seed_turns,
+    sum_wavering,
+)
 from fdengine.kernels.vocoder.onsets import make_onsets, scan
 from fdengine.kernels.vocoder.phases import (
     advance,
@@ -34,6 +42,11 @@ from fdengine.native.views import aligned_zeros
 HOPS_PER_WINDOW = 12
 
 
+def half_window(at_least: float) -> int:
+    """Half the next window length that both FFTs can take. It is also the number of bins."""
+    return SHORTER * fft_length(at_least / (2 * SHORTER))
+
+
 def make_stretcher(
     *,
     window: float,
@@ -49,7 +62,7 @@ def make_stretcher(
 
     The window has at least `window` frames.
     """
-    bins = fft_length(window / 2)
+    bins = half_window(window)
     hop = 2 * bins // HOPS_PER_WINDOW
     working_time = hop // 2  # the shortest hop
     # Half a window to see, the time to work on it, and a hop until the crossfade is over.
@@ -64,7 +77,7 @@ def make_stretcher(
     centre = (bins - first_frame) % hop - bins
     for ring in outputs:
         ring.written = int(timeline.positions[centre - hop]) >> FRACTION_BITS
-    frames = make_frames(bins, reach, dtype)
+    frames, short_frames = make_frames(bins, reach, dtype), make_frames(bins // SHORTER, 0, dtype)
     return State(
         inputs=inputs,
         outputs=outputs,
@@ -73,11 +86,14 @@ def make_stretcher(
         window_end=centre + bins,
         plan=make_plan(centre - hop, hop, np.cumsum(frames.window, dtype=float), sample_rate),
         frames=frames,
+        short_frames=short_frames,
         onsets=onsets,
         attacks=make_attacks(bins, channels, dtype),
         phases=make_phases(bins, channels, hop, sample_rate, dtype),
+        short_phases=make_phases(bins // SHORTER, channels, hop, sample_rate, dtype),
+        motion=make_motion(bins // SHORTER, sample_rate, dtype),
         tails=aligned_zeros((channels, bins), dtype),
-        schedule=make_schedule(bins, channels, len(frames.fft.radices), working_time),
+        schedule=make_schedule(frames.fft, short_frames.fft, channels, working_time),
     )
 
 
@@ -98,11 +114,11 @@ def catch_up(stretcher: Fields) -> None:
 
 @kernel
 def _do(stretcher: Fields, task: int) -> None:
-    schedule, plan, frames = stretcher.schedule, stretcher.plan, stretcher.frames
-    phases, attacks = stretcher.phases, stretcher.attacks
+    schedule, plan, attacks = stretcher.schedule, stretcher.plan, stretcher.attacks
     step, channel, gated = schedule.step[task], schedule.channel[task], schedule.gated[task]
-    start = schedule.start[task]
-    stop = start + schedule.slice_bins
+    start, stop = schedule.start[task], schedule.stop[task]
+    frames = stretcher.short_frames if schedule.short[task] else stretcher.frames
+    phases = stretcher.short_phases if schedule.short[task] else stretcher.phases
     if step == Step.SCAN:
         left_for_later = plan.next_hop * (frames.bins - stop) // frames.bins
         scan(stretcher.onsets, stretcher.inputs, stretcher.window_end - left_for_later)
@@ -118,12 +134,20 @@ def _do(stretcher: Fields, task: int) -> None:
         compare(attacks, phases, plan, start, stop)
     elif step == Step.SET_ASIDE:
         set_aside(attacks, phases, start, stop)
+    elif step == Step.SEED_TURNS:
+        seed_turns(phases, stretcher.phases, start, stop)
     elif step == Step.ADVANCE:
         advance(phases, plan, start, stop)
+    elif step == Step.SUM_WAVERING:
+        sum_wavering(stretcher.motion, stretcher.phases, start, stop)
+    elif step == Step.JUDGE:
+        judge(stretcher.motion, phases, start, stop)
     elif step == Step.LOCK_UPWARDS:
         lock_upwards(phases, start, stop)
     elif step == Step.LOCK_DOWNWARDS:
         lock_downwards(phases, start, stop)
+    elif step == Step.FOLLOW:
+        follow(phases, stretcher.phases, start, stop)
     elif step == Step.ROTATE:
         rotate(phases, start, stop)
     elif step == Step.PUT_BACK and plan.plays_attack:
