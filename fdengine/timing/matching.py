@@ -21,6 +21,9 @@ SIGNIFICANT = 8.0
 # Signals this alike match, even if they are too plain to beat chance: a smooth pulse, say.
 ALIKE = 0.98
 CANCELLED = 0.01  # of the power that unrelated channels would leave in their sum
+# Above this fraction of Nyquist lies the slope of converters and interpolators, whose phase is
+# not the delay's. It has a say only if there is nothing else.
+FLAT_BAND, SLOPE_WEIGHT = 0.89, 1e-3
 
 Spectrum = NDArray[np.complex128]
 
@@ -104,6 +107,7 @@ class _Overlap:
         self._transform()
         cross = self._late * self._early.conj()
         self._weights = self._coherence(cross) * (phat_weights(cross) if phat else 1)
+        self._weights[self._omega > FLAT_BAND * math.pi] *= SLOPE_WEIGHT
         # The edge is left out: at the Nyquist frequency, a delay looks like a gain.
         self._weights[self._omega > band * math.pi - TOLERANCE] = 0
 

@@ -179,3 +179,9 @@ def test_tiny_and_sparse_signals_give_a_finite_number():
 def test_bad_input_is_refused(other, options, words):
     with pytest.raises(ValueError, match=words):
         fd.estimate_delay(noise(100), other, **options)
+
+
+@pytest.mark.parametrize("delay", [0.37, 3.3, -12.25])
+def test_filter_slope_near_nyquist_does_not_bias_white_noise(delay):
+    white = np.random.default_rng(0).standard_normal(48000)
+    assert fd.estimate_delay(white, fd.delay(white, delay)) == pytest.approx(delay, abs=1e-4)
