@@ -1,8 +1,9 @@
 """Does the sound hold while Python is busy? The compiled callback, beside an ordinary one.
 
 Both play pitch, chorus and echo in stereo, on a noisy tone, through PortAudio on a private JACK
-server with the dummy driver. The server is asynchronous, so like a sound card it does not wait,
-and it has no real-time priority. The Python callback calls the same compiled kernels.
+server with the dummy driver. The server is asynchronous, so like a sound card it does not wait.
+It asks for real-time priority, as JACK does by default, and the table's title says whether it got
+that. The Python callback calls the same compiled kernels.
 
 *Lost* is the share of the blocks due by the wall clock that did not run. It includes the cycles
 that the server itself misses, so compare it with the idle row. *Late* blocks ran, but took longer
@@ -107,6 +108,7 @@ def main():
     for block in BLOCKS:
         block_s = block / RATE
         with Server(block, synchronous=False) as server, Player(server.environment) as player:
+            priority = "real-time" if server.is_realtime else "ordinary"
             for name, stream in ("native", native_stream), ("Python", python_stream):
                 for load_name, load in LOADS.items():
                     seconds, xruns, times = player(measure, stream, load)
@@ -118,7 +120,9 @@ def main():
                     if stream is native_stream:
                         targets += judged(block, load_name, lost, points[1] / block_s)
     header = "Block", "Callback", "Load", "Lost", "Late", "Xruns", "Median µs", "99% µs", "Most µs"
-    print_table(f"Pitch, chorus and echo in stereo, {LOAD_S:g} s a row", header, rows)
+    print_table(
+        f"Pitch, chorus and echo in stereo, {priority} priority, {LOAD_S:g} s a row", header, rows
+    )
     for name, blow in ("dies", signal.SIGKILL), ("freezes", signal.SIGSTOP):
         seconds = time_to_end(blow)
         goal = f"The server {name}: told and ended within {LATEST_NEWS_S:g} s"

@@ -23,12 +23,18 @@ T = TypeVar("T")
 
 ANSWER_LIMIT_S = 6.0  # a wireless or sleeping device takes a few seconds to open
 EXIT_LIMIT_S = 1.0
-NO_ANSWER = "the sound system does not answer; restart the sound server, and then this program"
 STDERR = 2
 
 _jobs: "queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]" = queue.SimpleQueue()
 _unfinished: set[Future[Any]] = set()
 _setting_up = threading.RLock()
+
+
+class NoAnswer(DeviceError):
+    """The driver's thread is stuck, so later calls will fare no better."""
+
+    def __str__(self) -> str:
+        return "the sound system does not answer; restart the sound server, and then this program"
 
 
 def submit(job: Callable[[], T]) -> Future[T]:
@@ -42,10 +48,10 @@ def submit(job: Callable[[], T]) -> Future[T]:
 
 
 def call(job: Callable[[], T]) -> T:
-    """The result of a job, or DeviceError if it takes too long."""
+    """The result of a job, or NoAnswer if it takes too long."""
     future = submit(job)
     if not wait([future], ANSWER_LIMIT_S).done:
-        raise DeviceError(NO_ANSWER)
+        raise NoAnswer
     return future.result()
 
 

@@ -106,6 +106,7 @@ class Live:
         self._bypass = False
         self._session: Session | None = None
         self._lock = threading.RLock()
+        self._swapping = threading.Lock()  # apart, so that a footswitch never waits for a compiler
 
     def start(self) -> Self:
         """Compile, open the devices and fade in. It plays until it is closed or dropped."""
@@ -130,8 +131,10 @@ class Live:
 
     def close(self) -> None:
         """Fade out, finish the recording and release the devices. It never hangs."""
-        if self._session is not None:
-            self._session.end()
+        with self._lock:  # another thread may be starting it
+            session = self._session
+        if session is not None:
+            session.end()
             self._report()
 
     def swap(self, processor: Processor, *, crossfade_ms: float = 50) -> None:
@@ -139,10 +142,13 @@ class Live:
         checked_processor(processor)
         crossfade_ms = checks.number("crossfade_ms", crossfade_ms, 0, MAX_CROSSFADE_MS)
         with self._lock:
-            if self._session is not None:
-                self._session.engine.mixer.swap(processor, crossfade_ms)
-                self._session.processor = processor
-            self._processor = processor
+            session = self._session
+            if session is None:
+                self._processor = processor
+                return
+        with self._swapping:
+            session.engine.mixer.swap(processor, crossfade_ms)
+            self._processor = session.processor = processor
 
     @property
     def processor(self) -> Processor:

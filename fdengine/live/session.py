@@ -31,6 +31,7 @@ LONGEST_LOOK_S = 0.25  # more than this between two looks means that the process
 CLOSE_LIMIT_S = 1.5
 DEAD_CLOSE_LIMIT_S = 0.1
 DISK_LIMIT_S = 10.0
+END_LIMIT_S = STALL_S + CLOSE_LIMIT_S + DISK_LIMIT_S
 
 log = logging.getLogger("fdengine.live")
 _running: set["Session"] = set()
@@ -57,7 +58,7 @@ class Session:
             self.engine.mixer.state.is_bypassed = bypass
             self._start(options)
         except BaseException as error:
-            hangs = error.args == (driver.NO_ANSWER,)
+            hangs = isinstance(error, driver.NoAnswer)
             self._release(DEAD_CLOSE_LIMIT_S if hangs else CLOSE_LIMIT_S)
             raise
         _end_all_at_exit()
@@ -66,11 +67,16 @@ class Session:
 
     def end(self) -> None:
         """Fade out, and wait until all is closed. Each step of that has a time limit."""
-        self.engine.stop()
-        self._hurry.set()
-        is_own_thread = self.midi is not None and self.midi.is_calling
-        if not is_own_thread:
-            self.finished.wait(STALL_S + CLOSE_LIMIT_S + DISK_LIMIT_S)
+        try:
+            self._hurry.set()
+            self.engine.stop()
+            if not (self.midi and self.midi.is_calling):  # the ending waits for that thread
+                self.finished.wait(END_LIMIT_S)
+        except (KeyboardInterrupt, SystemExit):
+            # A window that closes sends two signals, and the second must not cost the recording.
+            self.engine.stop()
+            self.finished.wait(END_LIMIT_S)
+            raise
 
     # Starting.
 
@@ -111,7 +117,7 @@ class Session:
         deadline = time.monotonic() + driver.ANSWER_LIMIT_S
         while not self.engine.state.blocks:
             if time.monotonic() > deadline:
-                raise DeviceError(driver.NO_ANSWER)
+                raise driver.NoAnswer
             time.sleep(HURRIED_WATCH_S)
         for worker in filter(None, (self.playback, self.recording, self.midi)):
             worker.start()

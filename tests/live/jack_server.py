@@ -15,7 +15,7 @@ import numpy as np
 
 RATE = 48000
 CLIENT_TIMEOUT_MS = 10_000  # longer than any load, so that a synchronous server waits it out
-PATIENCE_S = 20  # a cold start compiles
+PATIENCE_S = 240  # a cold start compiles
 
 _numbers = itertools.count()
 _KNOCK = """
@@ -61,14 +61,18 @@ def until(condition, what="a condition"):
 
 
 class Server:
-    """Synchronous by default: it waits for a late client, so a busy machine costs no block."""
+    """Synchronous by default: it waits for a late client, so a busy machine costs no block.
+
+    Its own device, "system", is a mono microphone and stereo speakers.
+    """
 
     def __init__(self, block=256, synchronous=True):
         self.name = f"fdengine-{os.getpid()}-{next(_numbers)}"
         self.block, self.environment = block, environment(self.name)
-        mode = ["--sync", "--timeout", str(CLIENT_TIMEOUT_MS)] if synchronous else []
-        driver = ["-d", "dummy", "--rate", str(RATE), "--period", str(block)]
-        self._command = ["jackd", "--name", self.name, "--no-realtime", *mode, *driver]
+        waiting = ["--no-realtime", "--sync", "--timeout", str(CLIENT_TIMEOUT_MS)]
+        mode = waiting if synchronous else ["--realtime"]  # it runs on if that is refused
+        driver = ["-d", "dummy", "--rate", str(RATE), "--period", str(block), "--capture", "1"]
+        self._command = ["jackd", "--name", self.name, *mode, *driver]
 
     def __enter__(self):
         self.process = subprocess.Popen(
@@ -102,6 +106,11 @@ class Server:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
+
+    @property
+    def is_realtime(self):
+        threads = Path("/proc", str(self.process.pid), "task").iterdir()
+        return any(os.sched_getscheduler(int(each.name)) != os.SCHED_OTHER for each in threads)
 
     @contextlib.contextmanager
     def client(self, name):

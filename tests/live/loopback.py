@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from tests.live.jack_server import RATE
+from tests.live.jack_server import RATE, until
 
 ON_JACK = [pytest.mark.live, pytest.mark.xdist_group("jack")]
 FADE = 960  # frames: 20 ms
@@ -53,7 +53,9 @@ def large_heap():
 def stream(processor, load=idle, load_s=0.2, **options):
     """In the player: the stream's statistics, and the share of its frames that ran under load."""
     with load() as keep_busy, fd.Live(processor, device="probe", **options) as live:
-        time.sleep(0.1)
+        until(lambda: any(live.stats.input_peaks), "the probe's signal")
+        settled = live.stats.frames + 5 * FADE
+        until(lambda: live.stats.frames > settled)
         before, began = live.stats.frames, time.monotonic()
         keep_busy(load_s)
         share = (live.stats.frames - before) / RATE / (time.monotonic() - began)

@@ -89,13 +89,13 @@ def test_a_stream_that_is_left_open_is_faded_out_and_recorded_at_exit(server, tm
     soundfile.write(tmp_path / "in.wav", [0.5] * 100, RATE)
     script = """
         import fdengine as fd
-        live = fd.Live(fd.Chain(), input="in.wav", loop=True, record="take.flac").start()
+        live = fd.Live(fd.Chain(), input="in.wav", loop=True, record="take.wav").start()
         while live.stats.frames < 2000:
             live.wait(0.01)
     """
     result = python(script, server, cwd=tmp_path, timeout=120)
     assert (result.returncode, result.stderr) == (0, "")
-    y = soundfile.read(tmp_path / "take.flac")[0]
+    y = soundfile.read(tmp_path / "take.wav")[0]
     assert y.max() == 0.5 and y[-1].max() < 1e-5
 
 
@@ -138,8 +138,8 @@ def test_no_device_is_one_message(jack_installed, cli):
     assert result.stderr.startswith("error: there is no output device; connect one")
     assert result.stderr.count("\n") == 1
     listed = cli("devices", env=nothing)
-    assert "no sound device" in listed.stdout and "no MIDI input" in listed.stdout
-    assert listed.stderr == ""
+    assert listed.returncode == 1 and listed.stderr.count("\n") == 1
+    assert listed.stderr.startswith("error: there is no sound device; connect one")
 
 
 def test_no_portaudio_is_one_message(cli, tmp_path):

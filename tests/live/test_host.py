@@ -77,6 +77,16 @@ def test_block_size_sets_the_frames_of_a_callback(player):
     assert stats.blocks >= 4800 / 32
 
 
+def test_the_fade_out_is_heard_to_its_end_through_a_long_block(probe, player):
+    *_, heard = loop_back(probe, player, noise(10), (2, 2), fd.Chain(), block_size=4000)
+    assert heard[-FADE, 0] >= 0.05 and 0 < heard[-1, 0] < 1e-5
+
+
+def test_a_mono_microphone_and_stereo_speakers_need_no_options(player):
+    stats, rate, said = player(_play_to_the_end, fd.Chain(), seconds=0.01)
+    assert (len(stats.peaks), rate, said) == (2, RATE, [])
+
+
 def test_separate_devices_get_a_warning_about_their_clocks(player):
     devices = {"input_device": "probe", "output_device": "system"}
     *_, said = player(_play_to_the_end, fd.Chain(), seconds=0.05, **devices)
@@ -182,7 +192,7 @@ def _allocations_while_playing(processor, trace, record):
         for version in (b"GLIBC_2.2.5", b"GLIBC_2.17")  # x86-64, and 64-bit ARM
     )
     begin, end = map(ctypes.PYFUNCTYPE(None), next(filter(all, found)))
-    sleep = libc.usleep
+    sleep, duplicate, text = libc.usleep, libc.strdup, b"x" * 0x1233
     sys.setswitchinterval(100)
     with fd.Live(processor, record=record) as live:
         live.swap(processor, crossfade_ms=300)
@@ -190,7 +200,7 @@ def _allocations_while_playing(processor, trace, record):
         before = live.stats.blocks
         begin()
         sleep(500_000)
-        np.empty(0x1234, np.uint8)  # shows that the trace works
+        duplicate(text)  # shows that the trace works
         end()
         blocks = live.stats.blocks - before
     return blocks, [line.split()[-1] for line in trace.read_text().splitlines() if " + " in line]
@@ -257,6 +267,28 @@ def test_prepare_and_a_dropped_reference_do_no_harm(player, tmp_path):
     assert soundfile.info(tmp_path / "out.wav").frames > FADE
 
 
+def _interrupt_close(record):
+    live = fd.Live(fd.Chain(), record=record).start()
+    stop = live._session.engine.stop
+
+    def stop_and_interrupt():
+        live._session.engine.stop = stop
+        stop()
+        raise KeyboardInterrupt
+
+    live._session.engine.stop = stop_and_interrupt
+    with pytest.raises(KeyboardInterrupt):
+        live.close()
+    was_active = live.active
+    live.close()
+    return was_active, live.stats.frames
+
+
+def test_ctrl_c_during_close_does_not_cost_the_recording(player, tmp_path):
+    was_active, frames = player(_interrupt_close, tmp_path / "out.flac")
+    assert not was_active and soundfile.info(tmp_path / "out.flac").frames == frames
+
+
 def _refusal(**options):
     with pytest.raises((fd.Error, ValueError)) as refusal:
         fd.Live(fd.Chain(), **options).start()
@@ -271,7 +303,7 @@ def _refusal(**options):
         ({"device": 99}, fd.DeviceError, "no output device 99"),
         ({"sample_rate": 44100}, fd.DeviceError, "44100 Hz; its own sample rate is 48000"),
         ({"channels": 7}, fd.DeviceError, "system has no output channel 7, only 2"),
-        ({"input_channels": 3}, fd.DeviceError, "system has no input channel 3, only 2"),
+        ({"input_channels": 3}, fd.DeviceError, "system has no input channel 3, only 1"),
         ({"midi": "drums"}, fd.DeviceError, "no MIDI input 'drums'; choose from probe:keys"),
         ({"input": "absent.wav"}, fd.FileError, "no such file"),
     ],

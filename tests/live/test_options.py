@@ -1,10 +1,12 @@
 """Arguments, sockets and device names, which need no sound system."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 import fdengine as fd
-from fdengine.live import options
+from fdengine.live import driver, options
 from fdengine.live.devices import Device, find_device
 from fdengine.live.routing import choose_outputs, choose_sources
 from fdengine.live.stream import Connection, _explain, total_latency_ms
@@ -105,6 +107,26 @@ def test_sockets_that_cannot_be_matched_are_refused():
         choose_outputs(None, (1, 1), "card", 4)
     with pytest.raises(ValueError, match="one output for each channel"):
         choose_outputs(3, (0, 1), "card", 4)
+
+
+@pytest.mark.parametrize(("given", "latency"), [({}, "low"), ({"latency_ms": 20}, 0.02)])
+def test_portaudio_is_asked_for_low_latency_and_the_devices_own_rate(monkeypatch, given, latency):
+    class Refusal(Exception):
+        pass
+
+    asked = {}
+
+    def refuse(**settings):
+        asked.update(settings)
+        raise Refusal("Error opening: Device unavailable", -9985)
+
+    stand_in = SimpleNamespace(_StreamBase=refuse, PortAudioError=Refusal)
+    monkeypatch.setattr(driver, "sounddevice", lambda: stand_in)
+    monkeypatch.setattr(options, "list_devices", lambda: DEVICES)
+    with pytest.raises(fd.DeviceError, match="cannot open Studio 4x4: Device unavailable"):
+        fd.Live(fd.Chain(), device=2, input_channels=3, **given).start()
+    assert (asked["latency"], asked["samplerate"], asked["blocksize"]) == (latency, 96000, 0)
+    assert asked["channels"] == (3, 2)
 
 
 def test_an_absurd_latency_is_unknown():

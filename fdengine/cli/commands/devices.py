@@ -1,5 +1,5 @@
 from fdengine.cli.messages import say
-from fdengine.errors import Error
+from fdengine.errors import DeviceError, Error
 
 
 def command() -> None:
@@ -12,9 +12,8 @@ def command() -> None:
 
     devices = list_devices()
     if not devices:
-        say(f"There is no sound device; {NO_DEVICE_REMEDY}.")
-    else:
-        say(f"{'':>3}  {'In':>3}  {'Out':>3}  {'Rate':>6}  Sound device")
+        raise DeviceError(f"there is no sound device; {NO_DEVICE_REMEDY}")
+    say(f"{'':>3}  {'In':>3}  {'Out':>3}  {'Rate':>6}  Sound device")
     for device in devices:
         default = f", default {' and '.join(device.default_for)}" if device.default_for else ""
         say(

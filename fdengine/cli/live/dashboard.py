@@ -10,7 +10,7 @@ from fdengine.cli.live.desk import Desk
 from fdengine.cli.live.keys import keyboard
 from fdengine.cli.live.screen import Screen
 
-FRAME_S = 0.05
+FRAME_S = 1 / 15  # a key does not wait for this
 NEWS_S = 5.0
 FINE_STEPS, COARSE_STEPS = 0.1, 10
 

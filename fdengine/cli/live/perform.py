@@ -12,8 +12,11 @@ from fdengine.cli.live.keys import is_in_foreground
 from fdengine.cli.live.lines import Lines
 from fdengine.cli.messages import note, say
 
+TURN_S = 0.0005  # with Python's usual 5 ms, a MIDI note would wait for the screen to be drawn
+
 
 def perform(desk: Desk, *, stdout_is_audio: bool) -> None:
+    sys.setswitchinterval(TURN_S)
     tell = note if stdout_is_audio else say
     lines = None if _has_terminal() else Lines(desk, tell)
     with _warnings_as_news(desk), desk.live as live, contextlib.suppress(KeyboardInterrupt):

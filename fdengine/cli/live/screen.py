@@ -12,8 +12,7 @@ from fdengine.live.engine import Stats
 HEADING_WIDTH = 9
 METER_WIDTH, DIAL_WIDTH = 48, 16
 METER_FLOOR_DB = -60
-# The level from which a meter takes each colour.
-METER_COLOURS = (-3, "red"), (-12, "yellow"), (METER_FLOOR_DB, "green")
+METER_COLOURS = {"green": -12, "yellow": -3, "red": 0}  # each up to this level in dB
 METERS_A_SIDE = 2  # more channels than this share one
 LEAST_KNOB_ROWS = 3
 KEYS = "arrows select, change (shift fine, PgUp coarse)  space bypass  s save  q quit"
@@ -33,9 +32,9 @@ class Screen:
         width, height = terminal.size
         stats = self._desk.live.stats
         facts = [_headed(heading, Text(_plain(fact))) for heading, fact in self._facts.items()]
-        meters = self._meters("in", stats.input_peaks, width) + self._meters(
-            "out", stats.peaks, width
-        )
+        meters = self._meters("out", stats.peaks, width)
+        if self._facts["input"] != wording.NO_INPUT:
+            meters = self._meters("in", stats.input_peaks, width) + meters
         title, footer = self._title(stats), self._footer(news, terminal)
         top = [title, *facts, Text(), *meters, self._health(stats), Text()]
         if height - len(top) - len(footer) < LEAST_KNOB_ROWS:
@@ -63,10 +62,10 @@ class Screen:
 
     def _meter(self, peak: float, cells: int) -> Text:
         meter, peak_db = Text(), wording.decibels(peak)
-        for cell in range(cells):
-            cell_db = METER_FLOOR_DB * (1 - cell / cells)
-            colour = next(colour for least_db, colour in METER_COLOURS if cell_db >= least_db)
-            meter.append(*((self._full, colour) if peak_db > cell_db else (self._empty, "dim")))
+        for colour, highest_db in METER_COLOURS.items():
+            lit = round(cells * (1 - min(peak_db, highest_db) / METER_FLOOR_DB))
+            meter.append(self._full * (lit - len(meter)), colour)
+        meter.append(self._empty * (cells - len(meter)), "dim")
         return meter.append(f" {wording.level([peak]):>7}")
 
     def _health(self, stats: Stats) -> Text:
