@@ -59,6 +59,8 @@ class Transpose(Processor):
         )
 
     def tail_frames(self, audio: Format) -> float:
+        if self.semitones == 0 or self.mix == 0:
+            return 0
         # A window sees the last sound from half its length away, and is played for a hop more.
         in_view = 1.25 * half_window(audio.frames(self.window_ms))
         return in_view + self.interpolator.full_quality_delay / MIN_SPEED

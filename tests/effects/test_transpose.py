@@ -315,6 +315,14 @@ def test_a_click_is_still_on_time_after_ten_minutes():
     )
 
 
+@pytest.mark.parametrize(("semitones", "keep_length"), [(0, False), (-5, True)])
+def test_a_rendered_file_is_the_whole_signal_result(tmp_path, semitones, keep_length):
+    x, source, target = busy(20000) / 8, tmp_path / "in.wav", tmp_path / "out.wav"
+    soundfile.write(source, x, RATE, "FLOAT")
+    fd.render(source, target, fd.Transpose(semitones=semitones), keep_length=keep_length)
+    assert np.array_equal(soundfile.read(target, dtype="float32")[0], shifted(x, semitones))
+
+
 def test_the_demo_writes_its_files(demo, tmp_path):
     demo("transpose")
     for name in "capo", "twelve_string":
