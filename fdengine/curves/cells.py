@@ -22,6 +22,20 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
+def plain_decimal_mark(text: str, delimiter: str) -> str | None:
+    """The decimal mark of a text that holds only bare numbers, if `Notation` would agree on it."""
+    mark = "," if delimiter != "," and "," in text else "."
+    if re.search(f"[^-+0-9eE \n{mark}{delimiter}]", text) or not re.search("[0-9]", text):
+        return None
+    is_evident = mark not in text or re.search(rf"[{mark}](?!\d{{3}}\b)", text)
+    return mark if is_evident or _is_usual(mark, delimiter) else None
+
+
+def _is_usual(mark: str, delimiter: str) -> bool:
+    """Whether files with this delimiter have this decimal mark as a rule."""
+    return delimiter in (", " if mark == "." else ";")
+
+
 class Notation:
     """Reads the numbers of one file, and learns from them which mark is its decimal one.
 
@@ -52,7 +66,7 @@ class Notation:
         """The number in a cell that `read` left open. ValueError if the file does not tell."""
         mark = "." if "." in cell else ","
         decimal, thousands = float(cell.replace(",", ".")), float(cell.replace(mark, ""))
-        is_usual = self._delimiter in (", " if mark == "." else ";")
+        is_usual = _is_usual(mark, self._delimiter)
         if self._decimal_marks == {mark} or (is_usual and not self._decimal_marks):
             return decimal
         # Only a mark that is foreign to this kind of file is taken to group thousands.

@@ -24,6 +24,8 @@ class Curve:
     >>> Curve.read("path.csv")
     """
 
+    _last_joined: tuple[tuple[float, str, float], list[Motion]] | None = None
+
     def __init__(
         self,
         time_s: ArrayLike,
@@ -96,14 +98,23 @@ class Curve:
         return np.column_stack([motion.delays(frames) for motion in motions])
 
     def _motions(self, sample_rate: float, shape: str | None, sound_speed: float) -> list[Motion]:
-        """The rows of each column, joined."""
-        is_distance, knots = self.unit == "distance_m", self.time_s * sample_rate
+        """The rows of each column, joined. A stream, its tail and a batch share one result."""
+        is_distance = self.unit == "distance_m"
         if shape is None:
             shape = "spline" if is_distance else "monotone"
-        return [
+        asked, last = (sample_rate, shape, sound_speed), self._last_joined
+        if last and last[0] == asked:
+            return last[1]
+        knots = self.time_s * sample_rate
+        motions = [
             Motion(knots, column, shape, sample_rate, at_emission=is_distance)
             for column in units.in_frames(self.values, self.unit, sample_rate, sound_speed).T
         ]
+        self._last_joined = asked, motions
+        return motions
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_last_joined"}
 
     def __eq__(self, other: Any) -> bool:
         return (

@@ -2,8 +2,9 @@
 
 import csv
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from fdengine.curves.cells import is_number, tidy
 
@@ -99,8 +100,9 @@ class Header:
     columns: list[Column]
 
 
-def find_header(lines: list[str]) -> Header:
+def find_header(all_lines: Iterable[str]) -> Header:
     """The last line above the numbers that names a time, and a delay or a distance."""
+    lines = list(islice(all_lines, MAX_TITLE_LINES + 1))  # and a row of units
     found: tuple[int, str, list[str]] | None = None
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
         if found and sum(map(is_number, _split(line, found[1]))) >= 2:

@@ -1,6 +1,7 @@
 """Joins the rows of one column with cubics, and finds how far and how fast they go."""
 
 import functools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,10 @@ from fdengine.native.state import Fields, State, type_of
 SHAPES = "monotone", "spline", "linear"
 # Faster reads are filtered as if at this speed. A jump in the delay looks like one.
 MAX_SPEED = 256.0
+# A long curve is joined in parts, since SciPy's working arrays take several times the result.
+PART_ROWS = 1 << 15
+# Parts overlap. A row's pull on a spline at least halves with each row between, so this is exact.
+OVERLAP_ROWS = 64
 
 
 class Motion:
@@ -34,16 +39,19 @@ class Motion:
         self._starts = np.r_[knots[0], knots]
         self._cubics = np.zeros((len(knots) + 1, 4))
         self._cubics[:, 0] = np.r_[delays[0], delays]
-        self._cubics[1:-1, 1:] = _join(knots, delays, shape)
+        _join(knots, delays, shape, out=self._cubics[1:-1, 1:])
+        self.shortest, self.longest, self.fastest = (np.empty(len(knots) + 1) for _ in range(3))
         widths = np.r_[0, np.diff(knots), 0]
-        self.shortest, self.longest = _extremes(self._cubics, widths)
+        for part in _parts(len(widths)):
+            self.shortest[part], self.longest[part] = _extremes(self._cubics[part], widths[part])
         self._require_near(delays, sample_rate)
-        falling, rising = _extremes(_derivative(self._cubics), widths)
-        if at_emission:
-            self._require_subsonic(falling, sample_rate)
-            self.fastest = 1 / (1 + falling)
-        else:
-            self.fastest = np.maximum(1 - falling, rising - 1).clip(max=MAX_SPEED)
+        for part in _parts(len(widths)):
+            falling, rising = _extremes(_derivative(self._cubics[part]), widths[part])
+            if at_emission:
+                _require_subsonic(falling, self._starts[part.start :], sample_rate)
+                self.fastest[part] = 1 / (1 + falling)
+            else:
+                self.fastest[part] = np.maximum(1 - falling, rising - 1).clip(max=MAX_SPEED)
 
     def _require_near(self, delays: Floats, sample_rate: float) -> None:
         """Beside two rows that are close in time, a spline can swing out without bound."""
@@ -52,16 +60,6 @@ class Motion:
             raise ValueError(
                 f"between the curve's rows, the spline swings out to {farthest / sample_rate:.3g} "
                 "s; use shape=monotone, which stays between them"
-            )
-
-    def _require_subsonic(self, falling: Floats, sample_rate: float) -> None:
-        if (too_fast := 1 + falling < 1 / MAX_SPEED).any():
-            piece = int(too_fast.argmax())
-            start_s, end_s = self._starts[piece : piece + 2] / sample_rate
-            raise ValueError(
-                f"from {start_s:.9g} to {end_s:.9g} s, the curve's source approaches at "
-                f"{-falling[piece]:.3g} times the speed of sound, and must stay below it; "
-                "check the distances there, or try shape=linear"
             )
 
     def track(self, first_frame: int) -> State:
@@ -74,19 +72,39 @@ class Motion:
         return delays
 
 
-def _join(knots: Floats, delays: Floats, shape: str) -> Floats:
+def _require_subsonic(falling: Floats, starts: Floats, sample_rate: float) -> None:
+    if (too_fast := 1 + falling < 1 / MAX_SPEED).any():
+        piece = int(too_fast.argmax())
+        start_s, end_s = starts[piece : piece + 2] / sample_rate
+        raise ValueError(
+            f"from {start_s:.9g} to {end_s:.9g} s, the curve's source approaches at "
+            f"{-falling[piece]:.3g} times the speed of sound, and must stay below it; "
+            "check the distances there, or try shape=linear"
+        )
+
+
+def _parts(rows: int) -> Iterator[slice]:
+    return (slice(start, min(start + PART_ROWS, rows)) for start in range(0, rows, PART_ROWS))
+
+
+def _join(knots: Floats, delays: Floats, shape: str, *, out: Floats) -> None:
     """The first to third coefficient between each two knots, in frames since the first of them."""
     if shape not in SHAPES:
         raise ValueError(f"shape={shape!r} is not known; {checks.suggestion(str(shape), SHAPES)}")
     if not (np.diff(knots) > 0).all():
         raise ValueError("two of the curve's times are too close to tell apart; remove one")
     if shape == "linear" or len(knots) < 3:
-        return np.outer(np.diff(delays) / np.diff(knots), [1, 0, 0])
+        out[:, 0] = np.diff(delays) / np.diff(knots)
+        return
     from scipy.interpolate import CubicSpline, PchipInterpolator  # slow to import
 
-    with np.errstate(over="ignore"):  # a slope near zero has a reciprocal beyond all range
-        joined = (CubicSpline if shape == "spline" else PchipInterpolator)(knots, delays)
-    return joined.c[2::-1].T
+    interpolate = CubicSpline if shape == "spline" else PchipInterpolator
+    for part in _parts(len(out)):
+        first = max(0, part.start - OVERLAP_ROWS)
+        rows = slice(first, part.stop + OVERLAP_ROWS)
+        with np.errstate(over="ignore"):  # a slope near zero has a reciprocal beyond all range
+            joined = interpolate(knots[rows], delays[rows])
+        out[part] = joined.c[2::-1, part.start - first : part.stop - first].T
 
 
 def _derivative(cubics: Floats) -> Floats:

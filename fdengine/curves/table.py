@@ -11,12 +11,13 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.curves import units
-from fdengine.curves.cells import Notation, is_number, tidy
+from fdengine.curves.cells import Notation, is_number, plain_decimal_mark, tidy
 from fdengine.curves.header import SPACES, Column, Fault, Header, find_header, quoted
 from fdengine.errors import FileError
 from fdengine.text import read_text
 
 MAX_BYTES = 100_000_000
+_SPLIT_CHARACTERS = 1 << 16  # at a time: as a list of lines, a text takes four times the memory
 
 # A spreadsheet's errors, such as #N/A, #DIV/0! or #####, are missing cells and not remarks.
 _REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/?[AVD]\b|#+\s*[,;|\s]\s*[-+.\d])")
@@ -36,10 +37,10 @@ def read_table(path: str | os.PathLike[str]) -> tuple[Floats, str, Floats]:
 
 def parse_table(text: str) -> tuple[Floats, str, Floats]:
     """The same for a file's text. Raises Fault."""
-    lines = text.split("\n")
-    header = find_header(lines)
-    _check_size(header, lines)
-    table, line_numbers = _numbers(header, lines)
+    header = find_header(_lines(text))
+    body = "".join(text.split("\n", header.line)[header.line :])
+    _check_size(header, body)
+    table, line_numbers = _plain_numbers(header, body) or _numbers(header, body)
     with np.errstate(over="ignore"):
         table *= [column.factor for column in header.columns]
     is_new = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]  # a row said twice is no conflict
@@ -49,11 +50,19 @@ def parse_table(text: str) -> tuple[Floats, str, Floats]:
     return table[:, 0], unit, table[:, 1:]
 
 
-def _check_size(header: Header, lines: list[str]) -> None:
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start + _SPLIT_CHARACTERS)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def _check_size(header: Header, body: str) -> None:
     width = len(header.columns)
     if width - 1 > checks.MAX_CHANNELS:
         raise Fault(header.line, f"{width - 1} delays; the most is {checks.MAX_CHANNELS} channels")
-    rows = sum(map(bool, lines[header.line :]))
+    rows = sum(map(bool, _lines(body)))
     if rows * width > units.MAX_NUMBERS:
         raise Fault(
             None,
@@ -62,13 +71,32 @@ def _check_size(header: Header, lines: list[str]) -> None:
         )
 
 
-def _numbers(header: Header, lines: list[str]) -> tuple[Floats, np.ndarray]:
+def _plain_numbers(header: Header, body: str) -> tuple[Floats, np.ndarray] | None:
+    """As `_numbers`, but far faster, for the bare numbers that programs write.
+
+    None for anything else, so that what is odd or wrong has one reading and one message.
+    """
+    mark = plain_decimal_mark(body, header.delimiter)
+    if mark is None or _other_places(header):
+        return None
+    delimiter = None if header.delimiter == SPACES else header.delimiter
+    try:
+        table = np.loadtxt(_lines(body.replace(mark, ".")), delimiter=delimiter, ndmin=2)
+    except ValueError:
+        return None
+    line_numbers = header.line + 1 + np.flatnonzero(np.fromiter(map(bool, _lines(body)), bool))
+    if table.shape != (len(line_numbers), len(header.titles)):
+        return None
+    return table[:, [column.place for column in header.columns]], line_numbers
+
+
+def _numbers(header: Header, body: str) -> tuple[Floats, np.ndarray]:
     """The header's columns as (rows, columns), and the line of each row."""
     notation = Notation(header.delimiter)
     numbers, line_numbers = array("d"), array("q")
     doubtful: dict[int, str] = {}  # by their place in `numbers`
     others = _other_places(header)
-    for line, cells in _rows(header, lines):
+    for line, cells in _rows(header, body):
         if others or len(cells) > len(header.titles):
             _check_other_cells(header, others, line, cells)
         for column in header.columns:
@@ -91,12 +119,12 @@ def _numbers(header: Header, lines: list[str]) -> tuple[Floats, np.ndarray]:
     return np.array(numbers).reshape(len(line_numbers), -1), np.array(line_numbers)
 
 
-def _rows(header: Header, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
+def _rows(header: Header, body: str) -> Iterator[tuple[int, list[str]]]:
     """Each row under the header that holds anything, and the line on which it starts."""
-    body = (_without_remark(line) for line in lines[header.line :])
+    lines = (_without_remark(line) for line in _lines(body))
     if header.delimiter == SPACES:
-        body = (line.replace("\t", " ").strip() for line in body)
-    reader = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
     line = header.line + 1
     try:
         for row in reader:

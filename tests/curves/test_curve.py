@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 import fdengine as fd
+from fdengine.curves import motion
 
 TIMES, DELAYS = np.array([0.1, 0.3, 0.35, 0.8]), np.array([5, 5, 40.5, -3])
 
@@ -93,3 +94,23 @@ def test_the_demo_writes_a_curve_that_reads_back(demo, tmp_path):
     demo("curves")
     assert fd.Curve.read(tmp_path / "orbit.csv").values.shape[1] == 2
     assert (tmp_path / "orbit.wav").exists() and (tmp_path / "curve_shapes.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("shape", "whole"), [("spline", CubicSpline), ("monotone", PchipInterpolator)]
+)
+def test_a_long_curve_has_no_seams(monkeypatch, shape, whole):
+    monkeypatch.setattr(motion, "PART_ROWS", 100)
+    steps, values = np.random.default_rng(0).uniform(1, 9, (2, 502))
+    times = np.cumsum(steps)
+    delays = fd.Curve(times, delay_samples=values).delays(3000, 1, shape=shape)[:, 0]
+    assert (
+        np.abs(delays - whole(times, values)(np.arange(3000).clip(*times[[0, -1]]))).max() < 1e-12
+    )
+
+
+def test_using_a_curve_changes_neither_its_next_use_nor_its_pickle():
+    curve = fd.Curve(TIMES, delay_ms=DELAYS)
+    unused = pickle.dumps(curve)
+    assert [curve.delays(1, rate)[0, 0] for rate in (1000, 2000, 1000)] == [5, 10, 5]
+    assert pickle.dumps(curve) == unused

@@ -1,10 +1,12 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdengine as fd
-from fdengine.curves import units
+from fdengine.curves import table, units
 from fdengine.curves.header import Fault
 from fdengine.curves.table import parse_table
 
@@ -153,3 +155,29 @@ def test_any_text_gives_a_sound_table_or_a_fault(body, delimiter):
         assert str(fault).startswith("line ")
     else:
         assert (np.diff(time_s) > 0).all() and np.isfinite(values).all()
+
+
+@settings(max_examples=150)
+@given(
+    st.lists(st.sampled_from(["1", "1.250", "-0.250", "1.5", "1.250e1", "1 200", "9e9", "-", ""])),
+    st.sampled_from(",;\t |"),
+    st.sampled_from(".,"),
+)
+def test_the_fast_reading_of_bare_numbers_agrees_with_the_careful_one(cells, delimiter, mark):
+    def outcome():
+        try:
+            return repr(parse_table(text))
+        except Fault as fault:
+            return str(fault)
+
+    rows = [cell and f"{cell.replace('.', mark)}{delimiter}{n}" for n, cell in enumerate(cells)]
+    text = "\n".join([f"delay_ms{delimiter}time_s", *rows])
+    with mock.patch.object(table, "_plain_numbers", return_value=None):
+        careful = outcome()
+    assert outcome() == careful
+
+
+@pytest.mark.parametrize("last", ["1,0", "1,0 ms"])
+def test_a_fault_far_down_a_long_file_has_its_line(read, last):
+    with pytest.raises(fd.FileError, match="line 20003: time goes backwards"):
+        read("time_s,delay_ms\n\n" + "".join(f"{n},0\n" for n in range(20_000)) + last)
