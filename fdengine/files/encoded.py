@@ -4,7 +4,6 @@ import contextlib
 import io
 import struct
 from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from fdengine.files.metadata import USUAL_SPEAKERS, Chunk
 from fdengine.files.problems import Unusable
 from fdengine.files.survey import AIFF_TAGS, FLAC_CHUNKS
 from fdengine.files.wav_sink import Plan, lost_in_wav, wav_chunks
+from fdengine.files.workers import SideThread
 
 _WRITE_FRAMES = 2**14  # the Vorbis encoder puts a whole write on the stack
 _LIBRARY_TAGS = (*id3.FRAMES, "copyright", "license")
@@ -73,7 +73,7 @@ class EncodedSink:
         self._is_empty = True
         self._sound: soundfile.SoundFile | None = None
         # Ctrl-C lands in the main thread, and would be swallowed there inside a callback from C.
-        self._thread = ThreadPoolExecutor(1, "fdengine-encoder")
+        self._thread = SideThread("fdengine-encoder")
         try:
             self._call(self._open)
         except BaseException:
@@ -109,7 +109,7 @@ class EncodedSink:
                 self._append([*texts, *metadata.chunks_for("AIFF")], ">")
 
     def abandon(self) -> None:
-        with contextlib.suppress(RuntimeError):  # the thread has ended, so all is closed
+        with contextlib.suppress(soundfile.LibsndfileError):  # it must not hide the first failure
             self._thread.submit(self._close)
         self._thread.shutdown()
 

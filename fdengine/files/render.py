@@ -12,6 +12,9 @@ from fdengine.files.reader import Reader, block_frames
 from fdengine.files.stages import Sound
 from fdengine.processor import Processor
 
+# As a rate for sound, one of these is nearly always a slip.
+_KILOHERTZ = 8, 11.025, 16, 22.05, 24, 32, 44.1, 48, 88.2, 96, 176.4, 192
+
 
 def render(
     source: PathLike,
@@ -110,6 +113,11 @@ class Job:
                 sound.remix(int(self.channels))
             if self.processor is not None:
                 sound.process(self.processor, keep_length=self.keep_length, warn=warn)
+            if self.sample_rate in _KILOHERTZ and reader.sample_rate > _KILOHERTZ[-1] * 10:
+                warn(
+                    f"the sample rate {self.sample_rate:g} is in hertz; "
+                    f"for {self.sample_rate:g} kHz, give {1000 * self.sample_rate:g}"
+                )
             if self.sample_rate is not None:
                 sound.resample(float(self.sample_rate))
             write_blocks(

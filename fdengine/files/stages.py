@@ -4,7 +4,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from fdengine.checks import Samples
 from fdengine.files.markers import moved
 from fdengine.files.problems import Warn
 from fdengine.files.reader import Reader
+from fdengine.files.workers import SideThread
 from fdengine.processor import Format, Processor, Running
 
 _BLOCKS_AHEAD = 2  # so that the worker has its next block while the last is being written
@@ -109,7 +110,7 @@ def _overlapped(work: Callable[[Samples], Samples], blocks: Iterable[Samples]) -
 
     Reading and writing stay in the caller's thread, where Ctrl-C can end a wait on a pipe.
     """
-    thread = ThreadPoolExecutor(1, "fdengine-render")
+    thread = SideThread("fdengine-render")
     started: deque[Future[Samples]] = deque()
     try:
         for block in blocks:

@@ -1,16 +1,36 @@
-"""The workers of a batch on this machine, which all stop at their next block when told to."""
+"""Threads and processes that work on files. Those of a batch all stop when told to."""
 
 import contextlib
 import os
 import signal
 import threading
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from typing import Any
 
 MAX_WORKERS = 1024
 
 _worker = threading.local()
+
+
+class SideThread(ThreadPoolExecutor):
+    """One thread that works in order. Once Python is leaving, the caller does the work itself.
+
+    A pool takes nothing more after the main thread has ended, while a recording, or a render in
+    another thread, has yet to be finished.
+    """
+
+    def __init__(self, name: str) -> None:
+        super().__init__(1, name)
+
+    def submit(self, work: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
+        try:
+            return super().submit(work, *arguments, **named)
+        except RuntimeError:
+            self.shutdown()  # all earlier work comes first
+        done: Future[Any] = Future()
+        done.set_result(work(*arguments, **named))
+        return done
 
 
 def cores() -> int:

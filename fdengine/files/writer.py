@@ -45,7 +45,7 @@ class Writer:
     used if the container holds it, or else the nearest. `frames` is the most that will come,
     if that is known. The file takes its name on `close`; a failure leaves the old one in place.
 
-    `gain_db` is the gain that the blocks have had, for the advice on clipping.
+    `gain_db` is the gain that the user asked for, for the advice on clipping.
 
     A `recording` cannot be made again. It takes its name with the first block, is kept and
     finished after any failure, and stores a sample that is not finite as silence.
@@ -74,7 +74,7 @@ class Writer:
         self.channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
         rate = self._whole_rate(checks.sample_rate(sample_rate))
         with explained("write", self.name):
-            container = formats.container_of(path)
+            container = self._container = formats.container_of(path)
             stored = self.sample_format = self._choose(container, sample_format, like)
             formats.check_fit(container, stored, rate, self.channels)
             plan = Plan(container, stored, rate, self.channels, frames, metadata or Metadata())
@@ -177,14 +177,20 @@ class Writer:
             remarks.append(f"not kept in {self.name}: {', '.join(lost[:_MOST_NAMES])}{more}")
         if clipped := self._quantiser.clipped:
             over_db = 20 * math.log10(self.peak)
-            gain_db = math.floor(10 * (self._gain_db - over_db)) / 10
-            remedy = "lower the level" if self._recording else f"use --gain-db {gain_db:g}"
-            others = "" if self._recording else ", --normalize or --sample-format float32"
             remarks.append(
                 f"{clipped} samples of {self.name} were clipped, with a peak of "
-                f"{over_db:+.2f} dBFS; {remedy}{others}"
+                f"{over_db:+.2f} dBFS; {self._remedy_for_clipping(over_db)}"
             )
         return remarks
+
+    def _remedy_for_clipping(self, over_db: float) -> str:
+        if self._recording:
+            return "lower the level"
+        gain_db = math.floor(10 * (self._gain_db - over_db)) / 10
+        holds_floats = "float32" in self._container.sample_formats
+        return f"use --gain-db {gain_db:g}" + (
+            " or --sample-format float32" if holds_floats else ""
+        )
 
 
 def _open_sink(output: AtomicFile, plan: Plan) -> Sink:

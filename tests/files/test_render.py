@@ -1,4 +1,6 @@
 import struct
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -134,6 +136,27 @@ def test_a_fractional_rate_is_honoured_and_its_label_explained(paths):
     with pytest.warns(UserWarning, match=r"48002\.4 Hz but labelled 48002"):
         fd.render(*paths, sample_rate=48002.4)
     assert len(load(paths[1])) == 100_005
+
+
+def test_a_rate_that_looks_like_kilohertz_is_remarked_on(paths):
+    with pytest.warns(UserWarning, match="for 96 kHz, give 96000"):
+        fd.render(*paths, sample_rate=96)
+
+
+def test_a_render_may_outlast_the_main_thread(paths):
+    script = """
+import sys, threading, fdengine as fd
+def wait(*_):
+    started.set()
+    threading.main_thread().join()
+started, job = threading.Event(), (*sys.argv[1:], fd.Delay(samples=0))
+threading.Thread(target=fd.render, args=job, kwargs={"progress": wait}).start()
+started.wait(60)
+"""
+    soundfile.write(paths[0], noise(400_000), 48000, "PCM_16")
+    target = paths[1].with_suffix(".flac")
+    subprocess.run([sys.executable, "-c", script, paths[0], target], check=True)
+    assert np.array_equal(load(target), load(paths[0]))
 
 
 def test_an_interrupted_render_in_place_changes_nothing(paths, small_blocks):

@@ -214,3 +214,9 @@ def test_a_recording_that_never_began_leaves_the_old_take(tmp_path):
     (tmp_path / "a.wav").write_bytes(b"old")
     Writer(tmp_path / "a.wav", 48000, 2, recording=True).abort()
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"old"]
+
+
+@pytest.mark.parametrize(("name", "advised"), [("a.wav", True), ("a.flac", False)])
+def test_floats_are_advised_only_where_they_can_be_had(tmp_path, name, advised):
+    (remark,) = write(tmp_path / name, tone(100, level=2))
+    assert ("float32" in remark) == advised

@@ -43,6 +43,12 @@ def test_words_become_a_chain(words, wanted):
     assert repr(parse_effects(words.split())) == f"Chain({wanted})"
 
 
+def test_a_file_may_be_named_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "path.csv").write_text("time_s,delay_ms\n0,7")
+    assert parse_effects(["delay", "curve=~/path.csv"])[0].curve == fd.Curve([0], delay_ms=[7])
+
+
 def test_words_follow_the_effects_of_a_preset():
     assert [type(e) for e in parse_effects(["vibrato"], "slapback")] == [fd.Echo, fd.Vibrato]
 
@@ -65,6 +71,7 @@ def test_words_follow_the_effects_of_a_preset():
         ("chorus mix = 1", "mix needs a value"),
         ("chorus mix= 1", "is incomplete"),
         ("pitch 7", "'7' has no key"),
+        ("ensemble", "use it with --preset ensemble"),
     ],
 )
 def test_a_mistake_is_named_with_its_remedy(words, message):

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -54,12 +54,13 @@ def command(
     from fdengine import checks
     from fdengine.cli import scores
     from fdengine.files.output import Output
+    from fdengine.presets.words import parse_effect
     from fdengine.waveguide.strings import Strings
 
     output = Output(sample_format=sample_format, dither=dither, gain_db=gain_db)
     rate = checks.sample_rate(sample_rate, "--sample-rate")
-    values: dict[str, Any] = {"voices": VOICES, "open_strings": ()}
-    strings = Strings(**values | _values([word for word in words or [] if "=" in word]))
+    pairs = [word for word in words or [] if "=" in word]
+    strings = parse_effect(Strings, pairs, voices=VOICES, open_strings=())
     if midi is None:
         length_s = scores.score_strum(strings, notes, rate, strum_ms)
     else:
@@ -77,16 +78,3 @@ def _require_one_source(target: str, notes: list[str], midi: str | None) -> None
     for name in target, *notes:
         if name.lower().endswith((".mid", ".midi")):
             raise ValueError(f"{name} is a MIDI file; play it with: pluck out.wav --midi {name}")
-
-
-def _values(pairs: list[str]) -> dict[str, Any]:
-    from fdengine.presets.catalogue import find_declaration
-    from fdengine.waveguide.strings import Strings
-
-    values = {}
-    for key, _, text in (pair.partition("=") for pair in pairs):
-        declaration = find_declaration(Strings, key)
-        if declaration.name in values:
-            raise ValueError(f"{declaration.name} is given twice; keep one")
-        values[declaration.name] = declaration.parse(text)
-    return values

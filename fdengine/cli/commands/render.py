@@ -29,6 +29,7 @@ def command(
     """
     from fdengine.files.render import render
 
+    _require_two_files(target, effects or [])
     with progress_bar(Path(target).name) as progress:
         render(
             source,
@@ -44,3 +45,18 @@ def command(
             plot=plot,
             progress=progress,
         )
+
+
+def _require_two_files(target: str, effects: list[str]) -> None:
+    """Say so if OUT was left out, or if a wildcard gave more files, before an effect is blamed."""
+    from fdengine.files.formats import EXTENSIONS, container_of
+    from fdengine.files.problems import explained
+
+    with explained("write", target):
+        container_of(target)
+    for word in effects:
+        if "=" not in word and Path(word).suffix.lower() in EXTENSIONS:
+            raise ValueError(
+                f"{word} is a third file; give IN and OUT before the effects, "
+                "or use 'fdengine batch' for a folder"
+            )

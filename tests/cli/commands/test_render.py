@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 import soundfile
 
+import fdengine as fd
+from fdengine.cli.commands.render import command
 from tests.files.samples import data, ffmpeg, fmt, needs_ffmpeg, needs_sox, noise, riff
 
 PROGRAM = [sys.executable, "-m", "fdengine"]
@@ -46,6 +48,13 @@ def test_a_failure_is_one_line(cli):
     result = cli("resample", "none.wav", "out.wav", "--sample-rate", 8000)
     assert result.returncode == 1
     assert result.stderr == "error: cannot read none.wav: there is no such file\n"
+
+
+def test_too_few_or_too_many_files_are_not_blamed_on_an_effect():
+    with pytest.raises(fd.FileError, match="cannot write chorus: it has no extension"):
+        command("in.wav", "chorus", ["rate_hz=2"])
+    with pytest.raises(ValueError, match=r"c\.wav is a third file"):
+        command("a.wav", "b.wav", ["c.wav", "chorus"])
 
 
 @needs_sox
