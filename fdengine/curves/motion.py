@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numba import types
 from numpy.polynomial.polynomial import polyval
 
 from fdengine import checks
@@ -68,8 +69,16 @@ class Motion:
 
     def delays(self, frames: int) -> Floats:
         track, delays = self.track(0), np.empty(frames)
-        _follower(type_of(track))(track, delays, np.empty(frames))
+        _follower(type_of(track))(track, 0, delays, np.empty(frames))
         return delays
+
+    def sweep(self, first_frame: int, frames: int) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
+        """In parts: the frames since `first_frame`, their delays, and their reading speeds."""
+        track = self.track(first_frame)
+        for part in _parts(frames):
+            delays, speeds = np.empty((2, part.stop - part.start))
+            _follower(type_of(track))(track, first_frame + part.start, delays, speeds)
+            yield np.arange(part.start, part.stop), delays, speeds
 
 
 def _require_subsonic(falling: Floats, starts: Floats, sample_rate: float) -> None:
@@ -125,11 +134,11 @@ def _extremes(cubics: Floats, widths: Floats) -> tuple[Floats, Floats]:
     return least, greatest
 
 
-def _follow_from_start(track: Fields, delays: Floats, speeds: Floats) -> None:
-    follow(track, 0, delays, speeds)
+def _follow(track: Fields, frame: int, delays: Floats, speeds: Floats) -> None:
+    follow(track, frame, delays, speeds)
 
 
 @functools.cache
 def _follower(layout: Any) -> Any:
     row = array_type(np.float64)
-    return python_function(_follow_from_start, (layout, row, row))
+    return python_function(_follow, (layout, types.int64, row, row))
