@@ -1,4 +1,4 @@
-"""The effects' declarations in words: for the terminal, and as tables for the manual."""
+"""The effects' declarations in words, for the terminal."""
 
 import inspect
 import textwrap
@@ -13,10 +13,6 @@ _SETTING_MARK = "*"
 LEGEND = (
     f"{_SETTING_MARK} marks a setting, which is given once. All others may change while running."
 )
-
-
-def summary(effect: type[Processor]) -> str:
-    return _paragraphs(effect)[0]
 
 
 def _paragraphs(effect: type[Processor]) -> list[str]:
@@ -72,13 +68,3 @@ def describe_presets() -> str:
     width = max(map(len, presets))
     lines = [f"  {name:{width}}  {preset.description}" for name, preset in presets.items()]
     return "\n".join(["Presets, for --preset NAME:", *lines])
-
-
-def markdown_table(effect: type[Processor]) -> str:
-    """Its keys, as docs/effects.md shows them."""
-    rows = [("Key", "Default", "Range", "Meaning"), ("---",) * 4]
-    for declared in effect.declarations():
-        key = f"`{declared.name}`" + ("" if declared.glides else " (setting)")
-        default = "" if declared.default is None else typed(declared.default)
-        rows.append((key, default, _range(declared), declared.help))
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)

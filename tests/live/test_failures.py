@@ -89,13 +89,13 @@ def test_a_stream_that_is_left_open_is_faded_out_and_recorded_at_exit(server, tm
     soundfile.write(tmp_path / "in.wav", [0.5] * 100, RATE)
     script = """
         import fdengine as fd
-        live = fd.Live(fd.Chain(), input="in.wav", loop=True, record="take.wav").start()
+        live = fd.Live(fd.Chain(), input="in.wav", loop=True, record="take.flac").start()
         while live.stats.frames < 2000:
             live.wait(0.01)
     """
     result = python(script, server, cwd=tmp_path, timeout=120)
     assert (result.returncode, result.stderr) == (0, "")
-    y = soundfile.read(tmp_path / "take.wav")[0]
+    y = soundfile.read(tmp_path / "take.flac")[0]
     assert y.max() == 0.5 and y[-1].max() < 1e-5
 
 

@@ -3,13 +3,23 @@ from pathlib import Path
 
 import pytest
 
-from fdengine.cli.effect_reference import WIDTH, describe, markdown_table, typed
+from fdengine.cli.effect_reference import WIDTH, describe, typed
 from fdengine.presets import parse_effects
 from fdengine.presets.catalogue import all_effects
 from fdengine.presets.storage import shipped_presets
 
 MANUAL = Path(__file__).parents[3] / "docs" / "effects.md"
 every_effect = pytest.mark.parametrize("effect", all_effects().values())
+
+
+def markdown_table(effect):
+    """Its keys, as docs/effects.md shows them."""
+    rows = [("Key", "Default", "Range", "Meaning"), ("---",) * 4]
+    for declared in effect.declarations():
+        key = f"`{declared.name}`" + ("" if declared.glides else " (setting)")
+        default = "" if declared.default is None else typed(declared.default)
+        rows.append((key, default, f"{declared.allowed} {declared.unit}".rstrip(), declared.help))
+    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
 
 
 def test_it_lists_every_effect_and_preset(cli):
