@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from fdengine.checks import Samples
+from fdengine.checks import Floats, Samples
 from fdengine.curves import Curve
-from fdengine.curves.motion import SHAPES, Motion
+from fdengine.curves.motion import MAX_SPEED, SHAPES, Motion
 from fdengine.curves.units import RANGES
-from fdengine.effects.room import ringing
+from fdengine.effects.filters import ringing
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.ring import make_rings, write
 from fdengine.kernels.stretched import (
@@ -83,19 +83,30 @@ def curve_stage(motions: list[Motion], interpolator: Interpolator, audio: Format
 def curve_tail(motions: list[Motion], interpolator: Interpolator) -> float:
     """The input may end at any point of the curve, so this allows for its longest delay."""
     ends = (
-        motion.longest + np.maximum(_stretch(motion), ringing(interpolator)) for motion in motions
+        motion.longest + np.maximum(_stretch(motion.fastest), ringing(interpolator))
+        for motion in motions
     )
     return max(0.0, *(float(end.max()) for end in ends))
 
 
-def _stretch(motion: Motion) -> np.ndarray:
-    """How far the antialiasing filter of each piece reaches either way."""
-    return np.where(motion.fastest > 1, HALF_TAPS * motion.fastest + 1, 0)
+def curve_tail_after(frames: int, motions: list[Motion], interpolator: Interpolator) -> int:
+    """For how long the filters still reach into an input of this length."""
+    tail, most = 0, math.ceil(curve_tail(motions, interpolator))
+    for motion in motions:
+        for since_end, delays, speeds in motion.sweep(frames, most):
+            reach = np.maximum(_stretch(speeds.clip(max=MAX_SPEED)), ringing(interpolator))
+            tail = since_end[since_end < delays + reach].max(initial=tail - 1) + 1
+    return int(tail)
+
+
+def _stretch(speeds: Floats) -> Floats:
+    """How far the antialiasing filter reaches either way."""
+    return np.where(speeds > 1, HALF_TAPS * speeds + 1, 0)
 
 
 def _lookahead(motion: Motion, interpolator: Interpolator) -> int:
     # The extra frame keeps rounding from taking a delay below what its filter needs.
-    needed = np.maximum(_stretch(motion), interpolator.full_quality_delay) + 1
+    needed = np.maximum(_stretch(motion.fastest), interpolator.full_quality_delay) + 1
     return math.ceil((needed - motion.shortest).max())
 
 

@@ -9,8 +9,15 @@ import numpy as np
 from fdengine.checks import Floats, Samples
 from fdengine.curves.motion import Motion
 from fdengine.curves.units import RANGES, SOUND_SPEED_M_S, SOUND_SPEEDS_M_S, in_frames
-from fdengine.effects.curve_delay import CurveChoice, ShapeChoice, curve_stage, curve_tail
-from fdengine.effects.room import MaxTime, make_room, require_room, ringing
+from fdengine.effects.curve_delay import (
+    CurveChoice,
+    ShapeChoice,
+    curve_stage,
+    curve_tail,
+    curve_tail_after,
+)
+from fdengine.effects.filters import ringing
+from fdengine.effects.room import MaxTime, make_room, require_room
 from fdengine.interpolators import new_reader
 from fdengine.kernels.heads import make_heads, move_heads, read_heads
 from fdengine.kernels.ring import make_rings, write
@@ -72,8 +79,8 @@ class Delay(Processor):
         return Stage(
             _delay,
             latency=latency,
+            lookahead=latency,
             room=room,
-            targets=delays + latency,
             heads=[make_heads(delay, audio.sample_rate, audio.dtype) for delay in delays + latency],
             rings=make_rings(audio.channels, room + latency, audio.dtype),
             reader=new_reader(self.interpolator, audio.dtype),
@@ -88,25 +95,27 @@ class Delay(Processor):
         )
         return max(0, *ends)
 
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        if motions := self._motions(audio):
+            return curve_tail_after(frames, motions, self.interpolator)
+        return self.tail_frames(audio)
+
     def _motions(self, audio: Format) -> list[Motion]:
         if self.curve is None:
             return []
         _require_fit("the curve", self.curve.values.shape[1], audio)
         return self.curve._motions(audio.sample_rate, self.shape, self.sound_speed_m_s)
 
-    def _change(self, name: str, value: Any) -> None:
-        """The kernel takes whole targets in frames, so units and counts may change as it runs."""
-        with self._lock:
-            values = self._values | {"samples": 0.0, "ms": 0.0, name: value}
-            self.check_together(values)
-            running = list(self._instances) if self.curve is None else []
-            targets = [self._targets(values, instance) for instance in running]
-            self._values = values
-            for instance, delays in zip(running, targets, strict=True):
-                instance.state.targets[:] = delays
+    def _values_with(self, name: str, value: Any) -> dict[str, Any]:
+        return self._values | {"samples": 0.0, "ms": 0.0, name: value}
 
-    def _targets(self, values: dict[str, Any], instance: Instance) -> Floats:
-        """The ring's delays for new values, or ValueError if this state cannot follow them."""
+    def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
+        """The kernel sees frames, for each channel, so units and counts may change as it runs."""
+        return {"samples": _delays(values, audio)}
+
+    def check_running(self, values: dict[str, Any], instance: Instance) -> None:
+        if self.curve is not None:
+            return
         delays = _delays(values, instance.audio)
         require_room(delays.max(), instance.state.room, instance.audio)
         targets = delays + instance.latency
@@ -122,7 +131,6 @@ class Delay(Processor):
                 "shorter filter; for full quality, start it at the shortest delay that you need",
                 stacklevel=5,
             )
-        return targets
 
 
 def _delays(values: dict[str, Any], audio: Format) -> Floats:
@@ -150,6 +158,6 @@ def _delay(state: Fields, block: Samples) -> None:
     frames = block.shape[1]
     for channel, ring in enumerate(state.rings):
         heads = state.heads[channel]
-        move_heads(heads, state.targets[channel], frames)
+        move_heads(heads, state.samples[channel, 0] + state.lookahead, frames)
         write(ring, block[channel])
         read_heads(heads, state.reader, ring, ring.written - frames, 0, block[channel])

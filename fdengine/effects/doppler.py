@@ -14,7 +14,8 @@ import numpy as np
 
 from fdengine.checks import Samples
 from fdengine.curves.units import SOUND_SPEED_M_S, SOUND_SPEEDS_M_S
-from fdengine.effects.room import MaxTime, make_room, require_room, ringing
+from fdengine.effects.filters import ringing
+from fdengine.effects.room import MaxTime, make_room, require_room
 from fdengine.interpolators import new_reader
 from fdengine.kernels.heads import make_tape, slide, take_over
 from fdengine.kernels.ring import make_rings, write
@@ -110,6 +111,14 @@ class Doppler(Processor):
         """The input may end at any point of the path, so this allows for the farthest."""
         reach = max(ringing(self.interpolator), stretched_lookahead(1))
         return math.ceil(_longest(self._values, audio) + reach)
+
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        """The time that the last sound takes to arrive, from where the source is then."""
+        fastest = self.sound_speed_m_s / (self.sound_speed_m_s - self.speed_m_s)
+        reach = max(ringing(self.interpolator), stretched_lookahead(fastest))
+        along_m = self.speed_m_s * ((frames + reach) / audio.sample_rate - self.pass_s)
+        travel_s = math.hypot(self.distance_m, along_m) / self.sound_speed_m_s
+        return min(reach + travel_s * audio.sample_rate, self.tail_frames(audio))
 
 
 def _longest(values: dict[str, Any], audio: Format) -> float:

@@ -8,8 +8,8 @@ import numpy as np
 
 from fdengine.checks import Samples
 from fdengine.curves.units import ROUNDING, in_frames
-from fdengine.effects.room import MaxTime, make_room, require_room, ringing
-from fdengine.effects.sweep_gains import loop_interpolator
+from fdengine.effects.filters import loop_interpolator, ringing
+from fdengine.effects.room import MaxTime, make_room, require_room
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.blocks import extremes, fill, flushed
 from fdengine.kernels.heads import (

@@ -1,6 +1,7 @@
 """PitchShift: read the recent past faster or slower, and splice where it repeats itself."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from fdengine.kernels.blocks import fill
 from fdengine.kernels.onsets import make_onsets, notice_onset
 from fdengine.kernels.ring import make_rings, write
 from fdengine.kernels.similarity import listen, make_search, make_smoother
-from fdengine.kernels.splicing import expect_attack, frames_to_splice, play, steer
+from fdengine.kernels.splicing import expect_attack, frames_to_splice, play, split_off, steer
 from fdengine.kernels.stretched import stretched_reach
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
@@ -28,6 +29,7 @@ from fdengine.processor import (
 )
 
 SEARCH_WINDOW = 1.3  # in periods of the lowest note
+MAX_VOICES = 16
 
 
 class PitchShift(Processor):
@@ -49,6 +51,20 @@ class PitchShift(Processor):
         "sinc32", help="How to read between samples, when shifting down"
     )
 
+    def check_together(self, values: dict[str, Any]) -> None:
+        if (count := np.size(values["semitones"])) > MAX_VOICES:
+            raise ValueError(f"semitones has {count} values; give 1 to {MAX_VOICES}")
+
+    def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
+        """Spare voices wait at the last shift, with no share of the level."""
+        shifts = np.atleast_1d(values["semitones"])
+        places = np.arange(MAX_VOICES)
+        return {
+            "semitones": shifts.take(places, mode="clip"),
+            "shares": (places < len(shifts)) / len(shifts),
+            "mix": values["mix"],
+        }
+
     def _plan(self, audio: Format) -> splicing.Plan:
         period = audio.sample_rate / self.lowest_hz
         return splicing.make_plan(audio.sample_rate, period, self.interpolator.full_quality_delay)
@@ -65,14 +81,16 @@ class PitchShift(Processor):
             longest=plan.longest_jump,
             window=SEARCH_WINDOW * period,
         )
+        voices = [
+            splicing.make_voice(plan, float(shift), reader, audio.dtype)
+            for shift in np.atleast_1d(self.semitones)
+        ]
+        spares = [splicing.make_spare_voice(voices[-1]) for _ in range(MAX_VOICES - len(voices))]
         return Stage(
             _pitch_shift,
             plan=State(**plan._asdict()),
             rings=make_rings(audio.channels, plan.max_delay, audio.dtype, reach=reach),
-            voices=[
-                splicing.make_voice(plan, float(shift), reader, audio.dtype)
-                for shift in np.atleast_1d(self.semitones)
-            ],
+            voices=voices + spares,
             smoother=make_smoother(audio.sample_rate, audio.dtype),
             search=search.state,
             search_step=search,
@@ -92,10 +110,11 @@ class PitchShift(Processor):
 def _keep_searching(state: Fields) -> bool:
     """Do one step of a search that ends as a voice needs it. Returns whether a result is fresh."""
     plan, search = state.plan, state.search
+    lead = (search.steps - 1) * plan.tick
     listen(search, state.smoother, state.rings)
     if search.step == search.steps:
         for voice in state.voices:
-            if frames_to_splice(voice, plan) <= (search.steps - 1) * plan.tick:
+            if voice.is_sounding and frames_to_splice(voice, plan) <= lead:
                 search.step = 0
     state.ticks_since_search += 1
     if search.step < search.steps:
@@ -109,30 +128,48 @@ def _keep_searching(state: Fields) -> bool:
 def _tick(state: Fields) -> None:
     is_fresh, is_onset = _keep_searching(state), notice_onset(state.onsets, state.rings)
     for voice in state.voices:
+        if not voice.is_sounding:
+            continue
         if is_onset:
             expect_attack(voice, state.plan)
         steer(voice, state.plan, state.search, is_fresh, state.onsets.age)
 
 
 @kernel
+def _add_voices(state: Fields, start: int, frames: int) -> None:
+    wet, heard = state.wet, state.workspace.heard
+    for k, voice in enumerate(state.voices):
+        if not voice.is_sounding:
+            continue
+        semitones, shares = span(state.semitones[k], start, frames), state.shares[k]
+        play(voice, state.plan, state.rings, semitones, state.workspace)
+        voice.is_sounding = shares[start + frames - 1] > 0
+        shares = span(shares, start, frames)
+        for channel in range(len(wet)):
+            for n in range(frames):
+                wet[channel, n] += shares[n] * heard[channel, n]
+
+
+@kernel
 def _shift(state: Fields, block: Samples, start: int, frames: int) -> None:
     """Process a part of the block in which there is no tick."""
-    wet, mix, share = state.wet, span(state.mix, start, frames), 1 / len(state.voices)
+    wet, mix = state.wet, span(state.mix, start, frames)
     for channel, ring in enumerate(state.rings):
         write(ring, span(block[channel], start, frames))
         fill(span(wet[channel], 0, frames), 0.0)
-    for k, voice in enumerate(state.voices):
-        semitones = span(state.semitones[k], start, frames)
-        play(voice, state.plan, state.rings, semitones, state.workspace, wet)
+    _add_voices(state, start, frames)
     for channel in range(len(block)):
         samples = span(block[channel], start, frames)
         for n in range(frames):
-            samples[n] += mix[n] * (share * wet[channel, n] - samples[n])
+            samples[n] += mix[n] * (wet[channel, n] - samples[n])
 
 
 @kernel
 def _pitch_shift(state: Fields, block: Samples) -> None:
-    tick, done = state.plan.tick, 0
+    tick, voices, done = state.plan.tick, state.voices, 0
+    for k in range(1, len(voices)):
+        if state.shares[k, 0] > 0 and not voices[k].is_sounding:
+            split_off(voices[k], voices[k - 1])
     while done < block.shape[1]:
         since_tick = (state.frame + done) % tick
         if since_tick == 0:

@@ -1,10 +1,8 @@
-"""What Delay, Echo and Doppler share: how long a delay they make room for, and how it rings."""
+"""What Delay, Echo and Doppler share: how long a delay they make room for."""
 
 import math
 from typing import Any
 
-from fdengine.interpolators import Farrow, Interpolator, Thiran
-from fdengine.kernels.thiran import ADVANCE
 from fdengine.processor import Format, Size
 
 SPARE_S = 1.0  # the least room for a delay to grow in while it runs
@@ -42,12 +40,3 @@ def require_room(needed: float, room: float, audio: Format) -> None:
             f"a delay of {needed_ms:.9g} ms is more than the {room_ms:.9g} ms that there is room "
             f"for; start the effect with max_time_ms={math.ceil(needed_ms)} or more"
         )
-
-
-def ringing(interpolator: Interpolator, *, at_whole_delay: bool = False) -> int:
-    """For how many frames after its delay an interpolator may still sound."""
-    if at_whole_delay and not isinstance(interpolator, Farrow):  # which may be a low-pass
-        return 0
-    if isinstance(interpolator, Thiran):
-        return int(ADVANCE[interpolator.order])
-    return math.ceil(interpolator.full_quality_delay)

@@ -16,8 +16,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.effects.room import ringing
-from fdengine.effects.sweep_gains import is_steady, loop_interpolator, set_gains, trips_to_silence
+from fdengine.effects.filters import loop_interpolator, ringing
+from fdengine.effects.sweep_gains import is_steady, set_gains, trips_to_silence
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.blocks import extremes, flushed
 from fdengine.kernels.oscillator import advance, make_oscillator

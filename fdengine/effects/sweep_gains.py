@@ -3,7 +3,6 @@
 import math
 
 from fdengine.checks import Floats
-from fdengine.interpolators import Interpolator, Sinc
 from fdengine.kernels.blocks import fill
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
@@ -15,20 +14,8 @@ MAX_FEEDBACK = 0.95
 MAX_LOOP_GAIN = 0.96
 # This much is safe under any sweep: no sinc raises a peak by more than its reciprocal.
 SAFE_FEEDBACK = 0.3
-HARMLESS_GAIN = 1.001  # the ripple of the named sincs is well within this
-LOOP_TAPS = 40
 # Voices that range over this much delay are half alike, for a sound near middle C.
 HALF_ALIKE_MS = 1.5
-
-
-def loop_interpolator(chosen: Interpolator) -> Interpolator:
-    """What reads the feedback: the chosen interpolator, unless it could make the loop grow.
-
-    Thiran and even-order Lagrange filters change over at half samples. Each time, they repeat a
-    little of the sound near Nyquist, which can double its energy.
-    """
-    steps = chosen.full_quality_delay % 1 != 0
-    return Sinc(LOOP_TAPS) if steps or chosen.peak_gain > HARMLESS_GAIN else chosen
 
 
 def _feedback_limit(rate_hz: float, depth_ms: float) -> float:

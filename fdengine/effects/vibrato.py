@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.effects.room import ringing
+from fdengine.effects.filters import ringing
 from fdengine.effects.sweep import DELAY_GLIDE_S
 from fdengine.interpolators import new_reader
 from fdengine.kernels.oscillator import advance, make_oscillator

@@ -13,12 +13,9 @@ import numpy as np
 from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.similarity import OVERSHOOT, thinning
-from fdengine.kernels.stretched import (
-    HALF_TAPS,
-    make_antialiased,
-    read_antialiased,
-)
+from fdengine.kernels.stretched import HALF_TAPS, make_antialiased, read_antialiased
 from fdengine.native.compiler import kernel
+from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES
 from fdengine.native.views import aligned_zeros, span
@@ -111,17 +108,28 @@ def make_voice(plan: Plan, semitones: float, reader: State, dtype: SampleType) -
         delay = fast_limit(plan, speed) + plan.shortest_jump
     elif speed < 1:
         delay = plan.slow_limit - plan.shortest_jump
+    antialiased = make_antialiased(reader, MAX_SPEED, dtype, steady_speed=speed)
+    return _voice(antialiased, semitones, delay, is_sounding=True)
+
+
+def _voice(antialiased: Routine, semitones: float, delay: float, *, is_sounding: bool) -> State:
     return State(
-        antialiased=make_antialiased(reader, MAX_SPEED, dtype, steady_speed=speed),
+        antialiased=antialiased,
         semitones=semitones,
-        speed=speed,
+        speed=speed_of(semitones),
         delay=delay,
         old_delay=0.0,  # of the head that fades out
         faded=1.0,  # how far the fade has come, from 0 to 1
         least_fade_step=0.0,
         mismatch=0.0,  # 1 - the correlation of the two heads
         meets_attack=False,
+        is_sounding=is_sounding,
     )
+
+
+def make_spare_voice(like: State) -> State:
+    """A silent voice, which may `split_off` later. It shares the other's reader."""
+    return _voice(like.antialiased, like.semitones, like.delay, is_sounding=False)
 
 
 def make_workspace(channels: int, dtype: SampleType) -> State:
@@ -133,6 +141,7 @@ def make_workspace(channels: int, dtype: SampleType) -> State:
         gains=aligned_zeros(CHUNK, dtype),
         old_gains=aligned_zeros(CHUNK, dtype),
         heard=aligned_zeros((channels, CHUNK), dtype),
+        old_heard=aligned_zeros((channels, CHUNK), dtype),
     )
 
 
@@ -206,6 +215,15 @@ def steer(voice: Fields, plan: Fields, search: Fields, is_fresh: bool, attack_ag
 
 
 @kernel
+def split_off(voice: Fields, other: Fields) -> None:
+    """Start a silent voice as the double of another, so that it joins without a seam."""
+    voice.semitones, voice.speed = other.semitones, other.speed
+    voice.delay, voice.old_delay, voice.faded = other.delay, other.old_delay, other.faded
+    voice.least_fade_step, voice.mismatch = other.least_fade_step, other.mismatch
+    voice.meets_attack, voice.is_sounding = other.meets_attack, True
+
+
+@kernel
 def _follow(voice: Fields, semitones: Floats, speeds: Floats) -> None:
     shift, speed = voice.semitones, voice.speed
     for n in range(len(speeds)):
@@ -245,23 +263,18 @@ def _fade(voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains
 
 
 @kernel
-def play(
-    voice: Fields, plan: Fields, rings: Any, semitones: Floats, space: Fields, wet: Samples
-) -> None:
-    """Add to `wet` the voice for the len(semitones) frames that were written last."""
+def play(voice: Fields, plan: Fields, rings: Any, semitones: Floats, space: Fields) -> None:
+    """Leave in `space.heard` the voice for the len(semitones) frames that were written last."""
     frames, heard, gains, old_gains = len(semitones), space.heard, space.gains, space.old_gains
     start, speeds = rings[0].written - frames, span(space.speeds, 0, frames)
     _follow(voice, semitones, speeds)
     fading = _fade(voice, plan, speeds, gains, old_gains)
     voice.delay = _run_head(voice.delay, speeds, space.delays)
     read_antialiased(voice.antialiased, rings, start, span(space.delays, 0, frames), speeds, heard)
-    for channel in range(len(rings)):
-        for n in range(frames):
-            wet[channel, n] += heard[channel, n] * gains[n] if n < fading else heard[channel, n]
     if fading:
-        delays = span(space.old_delays, 0, fading)
+        delays, old = span(space.old_delays, 0, fading), space.old_heard
         voice.old_delay = _run_head(voice.old_delay, span(speeds, 0, fading), delays)
-        read_antialiased(voice.antialiased, rings, start, delays, speeds, heard)
+        read_antialiased(voice.antialiased, rings, start, delays, speeds, old)
         for channel in range(len(rings)):
             for n in range(fading):
-                wet[channel, n] += heard[channel, n] * old_gains[n]
+                heard[channel, n] = heard[channel, n] * gains[n] + old[channel, n] * old_gains[n]

@@ -72,6 +72,14 @@ class Processor:
     def check_running(self, values: dict[str, Any], instance: Instance) -> None:
         """Raise ValueError if a state that is already running cannot follow these new values."""
 
+    def _values_with(self, name: str, value: Any) -> dict[str, Any]:
+        """All values, once one parameter has been set."""
+        return self._values | {name: value}
+
+    def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
+        """What the kernel's rows glide to, by name: by default, each parameter as it is."""
+        return {name: values[name] for name, declared in self._declared.items() if declared.glides}
+
     # What users call.
 
     def __call__(self, x: ArrayLike, sample_rate: float) -> Samples:
@@ -111,6 +119,10 @@ class Processor:
         """Its parameters and settings, in order."""
         return list(cls._declared.values())
 
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        """What a render adds to an input of this length. `tail_frames` must suit any length."""
+        return self.tail_frames(audio)
+
     def _running_states(self) -> list[State]:
         """The states that run it now, for a subclass that sends them more than parameters."""
         with self._lock:
@@ -126,14 +138,15 @@ class Processor:
 
     def _change(self, name: str, value: Any) -> None:
         with self._lock:
-            values, instances = self._values | {name: value}, list(self._instances)
+            values, instances = self._values_with(name, value), list(self._instances)
             self.check_together(values)
-            for instance in instances:
-                instance.require_count(name, value)
+            targets = [self._glide_targets(values, instance.audio) for instance in instances]
+            for instance, wanted in zip(instances, targets, strict=True):
+                instance.require_counts(wanted)
                 self.check_running(values, instance)
             self._values = values
-            for instance in instances:
-                instance.aim(name, value)
+            for instance, wanted in zip(instances, targets, strict=True):
+                instance.aim(wanted)
 
     def _no_such(self, name: str) -> str:
         hint = checks.suggestion(name, self._declared) if self._declared else "it has none"

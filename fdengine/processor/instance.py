@@ -11,7 +11,7 @@ from fdengine.checks import Samples
 from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State
-from fdengine.processor.declarations import Parameter, ParameterList
+from fdengine.processor.declarations import GLIDE_S, Parameter
 from fdengine.processor.glide import make_glides
 from fdengine.processor.stage import Format
 
@@ -45,30 +45,32 @@ class Instance(Routine):
 
     def _lay_out_parameters(self, processor: "Processor") -> dict[str, np.ndarray]:
         """Give each value a glide, and return the rows that the kernel will read."""
-        declared = [d for d in processor.declarations() if isinstance(d, Parameter | ParameterList)]
         initial: list[float] = []
         glide_frames: list[float] = []
         self._rows: dict[str, Any] = {}
-        for parameter in declared:
-            values = np.atleast_1d(getattr(processor, parameter.name))
+        for name, target in processor._glide_targets(processor._values, self.audio).items():
+            declared, values = processor._declared.get(name), np.atleast_1d(target)
             rows = slice(len(initial), len(initial) + len(values))
-            self._rows[parameter.name] = rows.start if isinstance(parameter, Parameter) else rows
+            self._rows[name] = rows.start if isinstance(declared, Parameter) else rows
             initial += list(values)
-            glide_frames += [parameter.glide_s * self.audio.sample_rate] * len(values)
+            glide_s = getattr(declared, "glide_s", GLIDE_S)
+            glide_frames += [glide_s * self.audio.sample_rate] * len(values)
         self._glides = make_glides(initial, glide_frames)
         return {name: self._glides.state.values[rows] for name, rows in self._rows.items()}
 
-    def require_count(self, name: str, value: Any) -> None:
-        count = self._glides.state.target[self._rows[name]].size
-        if np.size(value) not in (1, count):
-            raise ValueError(
-                f"{name} has {np.size(value)} values, but is running with {count}; "
-                f"give that many, or make a new processor with {name}={value}"
-            )
+    def require_counts(self, targets: dict[str, Any]) -> None:
+        for name, value in targets.items():
+            count = self._glides.state.target[self._rows[name]].size
+            if np.size(value) not in (1, count):
+                raise ValueError(
+                    f"{name} has {np.size(value)} values, but is running with {count}; "
+                    f"give that many, or make a new processor with {name}={value}"
+                )
 
-    def aim(self, name: str, value: Any) -> None:
-        """Set a parameter's target. The kernel takes it up at its next block."""
-        self._glides.state.target[self._rows[name]] = value
+    def aim(self, targets: dict[str, Any]) -> None:
+        """Set the parameters' targets. The kernel takes them up at its next block."""
+        for name, value in targets.items():
+            self._glides.state.target[self._rows[name]] = value
 
 
 @functools.cache

@@ -93,7 +93,7 @@ def clicks_db(y, rate):
 
 
 def assert_same(effect, actual, wanted):
-    if isinstance(effect.interpolator, fd.Thiran):
+    if isinstance(getattr(effect, "interpolator", None), fd.Thiran):
         np.testing.assert_allclose(actual, wanted, rtol=0, atol=1e-5 * max(1, abs(wanted).max()))
     else:
         np.testing.assert_array_equal(actual, wanted)

@@ -141,13 +141,27 @@ def test_the_dry_part_is_not_delayed():
     np.testing.assert_allclose(shifter.process(x), 0.75 * x + 0.25 * wet, atol=1e-6)
 
 
-def test_a_harmony_has_one_clean_voice_for_each_shift():
-    y = fd.PitchShift(semitones=[4, 7, -12])(sine(220, RATE // 2), RATE)[8000:]
+@pytest.mark.parametrize("at_first", [[4, 7, -12], 0, [1, 2, 3, 4, 5]])
+def test_a_harmony_has_one_clean_voice_for_each_shift(at_first):
+    changes = {1000: {"semitones": [4, 7, -12]}}
+    y = play(fd.PitchShift(semitones=at_first), sine(220, 36000), changes)[18000:]
     turns = np.outer(np.arange(len(y)), 220 * 2 ** (np.array([4, 7, -12]) / 12) / RATE)
     notes = np.hstack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
     weights = np.linalg.lstsq(notes, y, rcond=None)[0]
     np.testing.assert_allclose(np.hypot(*weights.reshape(2, 3)), 0.5 / 3, rtol=1e-3)
     assert decibels(y - notes @ weights, y) < -60
+
+
+@pytest.mark.parametrize("frame", [5000, 5100, 5200])
+def test_a_harmony_that_is_set_to_one_shift_becomes_one_voice_at_full_level(frame):
+    x = sine(220, 36000)
+    y = play(fd.PitchShift(semitones=[4, 7]), x, {frame: {"semitones": 7}})[20000:]
+    assert abs(decibels(y, x)) < 0.05
+
+
+def test_too_many_voices_are_refused():
+    with pytest.raises(ValueError, match="17 values; give 1 to 16"):
+        fd.PitchShift(semitones=list(range(17)))
 
 
 @pytest.mark.parametrize("gains", [(1, -1), (0, 1), (0.5, 0, -0.5)])
@@ -202,6 +216,7 @@ def test_recordings_keep_their_level_from_moment_to_moment(public_audio, name, s
 @pytest.mark.parametrize("hz", [82, 147, 233])
 def test_no_change_clicks_even_through_0(hz):
     path = [24, -24, 0, -0.01, 0.05, 0, 7, -7, 0, -24, 24, 0.001, -3, 0, 3]
+    path += [[4, 7], [-12, 4, 7, 12], 5, [5, -5], 0, [3, 7]]
     gaps = np.cumsum([18000 if shift == 0 else 4321 for shift in path])
     changes = {int(n): {"semitones": s} for n, s in zip([2000, *gaps], path, strict=False)}
     changes |= {30001: {"mix": 0}, 34001: {"mix": 1}}
@@ -224,8 +239,9 @@ def test_wild_changes_stay_bounded_and_do_not_depend_on_the_blocks(rate, lowest_
     rng, frames = np.random.default_rng(rate), max(rate // 3, 40000)
     bursts = np.repeat(rng.random(40, np.float32) ** 6, frames // 40)
     x = noise(frames, 2) * bursts[:, np.newaxis]
+    shifts = [-24, 24, 0, 0.1, -7]
     changes = {
-        int(n): {"semitones": list(rng.choice([-24, 24, 0, 0.1, -7], 2)), "mix": rng.random()}
+        int(n): {"semitones": list(rng.choice(shifts, rng.integers(1, 4))), "mix": rng.random()}
         for n in rng.integers(0, frames, 12)
     }
     whole, cut = (
