@@ -6,13 +6,13 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.interpolators import Interpolator, Thiran, as_interpolator
+from fdengine.interpolators.per_sample import LOOP_TYPE, new_interpolation
 from fdengine.kernels.blocks import flushed
 from fdengine.kernels.per_sample import add_sample, read_sample
 from fdengine.kernels.ring import make_rings, write_sample
 from fdengine.kit.public import public_kernel
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
-from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
 
 
 class Line(State):
@@ -40,7 +40,7 @@ class Line(State):
     def __setattr__(self, name: str, value: Any) -> None:
         if name != "clamped":
             raise AttributeError(f"a Line's {name} cannot be set; make a new Line")
-        super().__setattr__(name, value)
+        super().__setattr__(name, checks.whole_number(name, value, 0, 1 << 53))
 
     def __repr__(self) -> str:
         return f"<Line of {self.max_delay:.12g} samples>"

@@ -15,10 +15,10 @@ from numpy.typing import ArrayLike
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.interpolators import Interpolator, as_interpolator
+from fdengine.interpolators.per_sample import new_interpolation
 from fdengine.kernels.per_sample import whole_part
 from fdengine.native.compiler import python_function
 from fdengine.native.state import Fields, type_of
-from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.notes import Note, described, frequency
 from fdengine.waveguide.poles import NEPERS_IN_60_DB, interpolation_error, place_pole
 from fdengine.waveguide.tuning import MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP
@@ -27,6 +27,7 @@ MIN_PERIOD = 4.0  # in frames
 IN_TUNE_CENTS = 0.02
 SETTLED_NEPERS, MAX_ROUNDS = 1e-11, 200
 GRID_POINTS = 4096  # at which a filter's phase is followed, and its peak is sought
+MAX_GAIN = 1e100  # of a filter, and its reciprocal the least; beyond, the sums overflow
 EDGE = 1e-9  # of a sample: enough to stay on one side of a half
 
 
@@ -121,8 +122,9 @@ class _Filter:
     def phase(self, turn: float) -> float:
         """Followed up from 0 Hz, where each zero leads by a quarter, and inversion lags by half."""
         responses = self.at(1j * turn * np.arange(1, GRID_POINTS + 1) / GRID_POINTS)
-        if not np.abs(responses[[0, 1, -1]]).all():
-            raise ValueError("the filter passes nothing at this note; check b")
+        gains = np.abs(responses[[0, 1, -1]])
+        if not np.all((gains > 1 / MAX_GAIN) & (gains < MAX_GAIN)):
+            raise ValueError("the filter passes nothing at this note, or overflows; check b and a")
         phases = np.unwrap(np.angle(responses))
         lead = round(math.log2(abs(responses[1] / responses[0]))) * math.pi / 2
         return float(phases[-1] - math.tau * round((phases[0] - lead + math.pi / 2) / math.tau))

@@ -15,11 +15,13 @@ import numpy as np
 from numba import types
 
 from fdengine.checks import Floats
-from fdengine.interpolators import Interpolator, Lagrange, new_reader
+from fdengine.interpolators import Interpolator, new_reader
+from fdengine.interpolators.per_sample import LOOP_TYPE, new_interpolation
+from fdengine.interpolators.tables import lagrange_matrix
 from fdengine.kernels import CHUNK
 from fdengine.kernels.blocks import fill, flushed
 from fdengine.kernels.per_sample import fill_taps, finish_writing, weigh
-from fdengine.kernels.reader import DELAYS, frames_ready, read, read_before_write
+from fdengine.kernels.reader import DELAYS, frames_ready, read_before_write
 from fdengine.kernels.ring import make_rings, write
 from fdengine.kernels.thiran import (
     MAX_ORDER,
@@ -35,12 +37,11 @@ from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.vectors import LANES, fma
 from fdengine.native.views import aligned_zeros, span
-from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
 from fdengine.waveguide.tuning import MAX_SECTIONS, make_coefficients
 
 TICK = 128  # frames from one tuning to the next
-PICKUP = Lagrange(3)
-PICKUP_TAPS = PICKUP.order + 1
+PICKUP_TAPS = 4
+PICKUP_POLYNOMIALS = lagrange_matrix(PICKUP_TAPS - 1)
 
 
 def make_loops(count: int, longest_period: float) -> list[State]:
@@ -68,8 +69,6 @@ def make_sounder(interpolator: Interpolator, loop: State) -> State:
     return State(
         at_rest=Routine(_at_rest_kernel(interpolation.order), signature, interpolation),
         reader=new_reader(interpolator, LOOP_TYPE, causal=False),
-        pickup=new_interpolation(PICKUP),
-        pickup_reader=new_reader(PICKUP, LOOP_TYPE, causal=False),
         delays=aligned_zeros(CHUNK, np.float64),
         delayed=aligned_zeros(CHUNK, LOOP_TYPE),
     )
@@ -112,11 +111,13 @@ def sound(sounder: Fields, loop: Fields, samples: Floats) -> None:
     """Drive the loop with some frames of this tick, and replace them with what the pickup hears."""
     if loop.is_moving:
         _go_round_moving(sounder, loop, samples)
-        _pick_up_moving(sounder, loop, samples)
         loop.has_history = False
     else:
         run(sounder.at_rest, loop, samples)
-        _pick_up_at_rest(sounder.pickup, loop, samples)
+    if loop.is_moving and loop.before.pickup != loop.after.pickup:
+        _pick_up_moving(loop, samples)
+    else:
+        _pick_up_at_rest(loop, samples)
     loop.elapsed += len(samples)
 
 
@@ -188,7 +189,9 @@ def _go_round_moving(sounder: Fields, loop: Fields, drive: Floats) -> None:
     first_gain, first_pole, first_stiff_pole = before.gain, before.pole, before.stiff_pole
     last_gain, last_pole, last_stiff_pole = after.gain, after.pole, after.stiff_pole
     elapsed, sections, low_passed = loop.elapsed, loop.sections, loop.low_passed
-    _ramp(before.delay, after.delay, elapsed, span(delays, 0, len(drive)))
+    first_delay, last_delay = before.delay, after.delay
+    for n in range(len(drive)):
+        delays[n] = on_the_way(first_delay, last_delay, elapsed + n)
     done = 0
     while done < len(drive):
         ahead = span(delays, done, len(drive) - done)
@@ -207,30 +210,34 @@ def _go_round_moving(sounder: Fields, loop: Fields, drive: Floats) -> None:
 
 
 @kernel
-def _ramp(before: float, after: float, elapsed: int, out: Floats) -> None:
-    for n in range(len(out)):
-        out[n] = on_the_way(before, after, elapsed + n)
+def _pickup_tap(k: int, fraction: float) -> float:
+    """Counted from the oldest. A reader of its own would take a second longer to compile."""
+    tap = 0.0
+    for power in range(PICKUP_TAPS - 1, -1, -1):
+        tap = fma(tap, fraction, PICKUP_POLYNOMIALS[power, PICKUP_TAPS - 1 - k])
+    return -tap
 
 
 @kernel
-def _pick_up_moving(sounder: Fields, loop: Fields, out: Floats) -> None:
-    ring, delays = loop.ring, span(sounder.delays, 0, len(out))
-    samples, mask, start = ring.samples, ring.mask, ring.written - len(out)
-    _ramp(loop.before.pickup, loop.after.pickup, loop.elapsed, delays)
-    read(sounder.pickup_reader, ring, delays, out)
+def _pick_up_moving(loop: Fields, out: Floats) -> None:
+    samples, mask, start = loop.ring.samples, loop.ring.mask, loop.ring.written - len(out)
+    before, after, elapsed = loop.before.pickup, loop.after.pickup, loop.elapsed
     for n in range(len(out)):
-        out[n] = item(samples, (start + n) & mask) - out[n]
+        delay = on_the_way(before, after, elapsed + n)
+        heard, whole = item(samples, (start + n) & mask), int(delay)
+        oldest = (start + n - whole - PICKUP_TAPS // 2) & mask
+        for k in range(PICKUP_TAPS):
+            heard = fma(item(samples, oldest + k), _pickup_tap(k, delay - whole), heard)
+        out[n] = heard
 
 
 @kernel
-def _pick_up_at_rest(pickup: Fields, loop: Fields, out: Floats) -> None:
+def _pick_up_at_rest(loop: Fields, out: Floats) -> None:
     """The wave on its way to the bridge, less its reflection. An offset cancels."""
-    ring, whole = loop.ring, int(loop.after.pickup)
-    samples, mask, start = ring.samples, ring.mask, ring.written - len(out)
-    first = fill_taps(pickup.table, loop.after.pickup - whole, pickup.taps)
-    taps = registers(PICKUP_TAPS, 0.0)
+    samples, mask, start = loop.ring.samples, loop.ring.mask, loop.ring.written - len(out)
+    whole, taps = int(loop.after.pickup), registers(PICKUP_TAPS, 0.0)
     for k in range(PICKUP_TAPS):
-        taps[k] = -pickup.taps[first + k]
+        taps[k] = _pickup_tap(k, loop.after.pickup - whole)
     for n in range(0, len(out), LANES):
         heard = load(samples, (start + n) & mask)
         oldest = (start + n - whole - PICKUP_TAPS // 2) & mask

@@ -5,7 +5,7 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.interpolators import Interpolator
-from fdengine.waveguide.notes import Note
+from fdengine.waveguide.notes import Note, frequency
 from fdengine.waveguide.strings import Strings
 
 GAIN_DB = 6.0  # one note needs none of the room that `Strings` leaves for a chord
@@ -60,7 +60,7 @@ def pluck(
         voices=1,
         open_strings=(),
     )
-    string.note_on(note, 1.0)
+    string.note_on(frequency(note), 1.0)
     sound = string(np.zeros(round(seconds * sample_rate)), sample_rate)
     # Partials that drift apart in phase can line up into a peak that the pluck never had.
     sound /= max(1.0, sound.max(initial=0), -sound.min(initial=0))

@@ -1,6 +1,7 @@
 """Strings: a polyphonic instrument that is also an effect."""
 
 import math
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,13 +28,14 @@ from fdengine.processor import (
 from fdengine.waveguide import events
 from fdengine.waveguide.events import Event
 from fdengine.waveguide.messages import BEND_S, MidiChannel
-from fdengine.waveguide.notes import Note, Notes, described, frequency
+from fdengine.waveguide.notes import Note, Notes, described, frequency, key_frequency
 from fdengine.waveguide.player import CHANNELS, EVERY_CHANNEL, make_player
 from fdengine.waveguide.tuning import period_range
 
 MAX_BEND = 96  # in semitones, either way
 MAX_SLIDE_S = 3600
 LAST_FRAME = 1 << 53
+PIANO_KEYS = range(21, 109)  # as MIDI numbers
 NEPERS_PER_DB = math.log(10) / 20
 
 
@@ -68,6 +70,8 @@ class Strings(Processor):
     ) -> None:
         """Pluck a note: a name such as "A4", or a frequency in hertz.
 
+        It is never a MIDI number, so an integer from 21 to 108 gets a warning.
+
         `velocity` is from 0 to 1. At 0 the string is only left free, to ring in sympathy.
 
         Like every event, it happens at `frame` of each stream that is running, or else at once.
@@ -78,6 +82,12 @@ class Strings(Processor):
             ValueError: The note is impossible, or too many events are waiting. Nothing is sent.
         """
         velocity = checks.number("velocity", velocity, 0, 1)
+        if isinstance(note, int | np.integer) and note in PIANO_KEYS:
+            warnings.warn(
+                f"note={note} is {note} Hz, not MIDI's {described(key_frequency(int(note)))}; give "
+                f"a name or use receive_midi, or write {note}.0 if you mean hertz",
+                stacklevel=2,
+            )
         self._send(
             Event(_frame(frame), events.NOTE_ON, _channel(channel), frequency(note), velocity)
         )

@@ -5,10 +5,10 @@ import math
 from numba import types
 
 from fdengine.interpolators import Interpolator
+from fdengine.interpolators.per_sample import new_interpolation
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State, type_of
-from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.poles import exponential, logarithm, place_pole
 
 LOWEST_HZ = 8.0  # just under MIDI's lowest note

@@ -85,6 +85,8 @@ def test_a_pitch_out_of_thirans_reach_is_reported_truly():
         ({"a": [1, -1]}, "unstable"),
         ({"b": 0}, "not all of them 0"),
         ({"b": 1.1}, "amplifies"),
+        ({"b": 5e-324}, "passes nothing"),
+        ({"a": 1e-200}, "overflows"),
         ({"b": 1e-9}, "does not ring"),
         ({"b": [0] * 200 + [1]}, "leaves a delay"),
         ({"decay_s": 0}, "decay_s=0"),

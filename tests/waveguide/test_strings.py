@@ -172,7 +172,7 @@ def test_a_slide_is_smooth_passes_its_midpoint_and_ends_in_tune(values):
 )
 def test_a_bend_in_time_with_the_loop_does_not_pump_it_up(hz, frames, semitones, gliding):
     strings = fd.Strings(decay_s=100, brightness=1, voices=1)
-    strings.note_on(hz)
+    strings.note_on(float(hz))
     for turn in range(8 * RATE // frames):
         strings.bend(semitones * (-1) ** turn, seconds=gliding / RATE, frame=turn * frames)
     sound = play(strings, 8)
@@ -278,6 +278,14 @@ def test_a_bad_event_is_refused_and_nothing_is_sent():
         with pytest.raises(ValueError, match=words):
             send()
     assert not strings.process(np.zeros(1000)).any()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_note_that_looks_like_a_midi_number_is_hertz_and_says_so():
+    with pytest.warns(UserWarning, match=r"69 Hz, not MIDI's A4 \(440 Hz\)"):
+        assert np.array_equal(one_note(69), one_note(69.0))
+    one_note(110)
+    fd.pluck(55, 0.01, RATE)
 
 
 @pytest.mark.bounds

@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from fdengine.checks import Floats
-from fdengine.interpolators import Farrow, Interpolator, Lagrange, Sinc, Thiran
+from fdengine.interpolators.base import Interpolator
+from fdengine.interpolators.farrow import Farrow, Sinc
+from fdengine.interpolators.maximally_flat import Lagrange, Thiran
 from fdengine.interpolators.tables import lagrange_matrix
 from fdengine.kernels.farrow import make_table
 from fdengine.kernels.per_sample import make_interpolation
