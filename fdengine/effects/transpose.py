@@ -65,6 +65,10 @@ class Transpose(Processor):
         in_view = 1.25 * half_window(audio.frames(self.window_ms))
         return in_view + self.interpolator.full_quality_delay / MIN_SPEED
 
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        """A transposed file keeps its length: the tail is only the smear of an abrupt ending."""
+        return 0
+
 
 @kernel
 def _transpose(state: Fields, block: Samples) -> None:

@@ -1,6 +1,5 @@
 """The steps between reading and writing, as a pipeline of block iterators."""
 
-import itertools
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -54,11 +53,20 @@ class Sound:
     def process(self, processor: Processor, *, keep_length: bool, warn: Warn) -> None:
         """Apply a processor, without its latency and with its tail."""
         running = Running(processor, Format(float(self.sample_rate), self.channels, self._dtype))
-        tail = 0 if keep_length else running.tail
-        padded = itertools.chain(self.blocks, self._silence(running.latency + tail, self.channels))
-        self.blocks = self._processed(padded, running, warn)
+
+        def tail_after(frames: int) -> int:
+            return 0 if keep_length else math.ceil(processor._tail_after(frames, running.audio))
+
+        def padded(blocks: Iterable[Samples]) -> Iterator[Samples]:
+            frames = 0  # counted, since a header may promise too much, or nothing
+            for block in blocks:
+                frames += len(block)
+                yield block
+            yield from self._silence(running.latency + tail_after(frames), running.audio.channels)
+
+        self.blocks = self._processed(padded(self.blocks), running, warn)
         if self.frames is not None:
-            self.frames += tail
+            self.frames += tail_after(self.frames)
 
     def resample(self, sample_rate: float) -> None:
         if sample_rate == self.sample_rate:

@@ -1,5 +1,6 @@
 """Processors in a row."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -53,6 +54,12 @@ class Chain(Processor):
 
     def tail_frames(self, audio: Format) -> float:
         return sum(processor.tail_frames(audio) for processor in self)
+
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        tail = 0.0
+        for processor in self:
+            tail += processor._tail_after(frames + math.ceil(tail), audio)
+        return tail
 
 
 @kernel

@@ -50,6 +50,35 @@ def test_a_sound_shorter_than_its_delay_still_arrives(paths, frames, expected):
     assert np.array_equal(load(paths[1])[11025:], load(paths[0]))
 
 
+def curve(times_s, **values):
+    return fd.Delay(curve=fd.Curve(times_s, **values))
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        curve([0, 0.05, 0.1], delay_ms=[0, 40, 3]),
+        curve([0, 2], delay_ms=[[0, 0], [900, 100]]),
+        curve([0, 0.2, 0.21, 0.3, 0.31], delay_ms=[0, 0, 250, 250, 0]),  # it goes back to the sound
+        curve([0, 1], distance_m=[300, 1]),
+        fd.Doppler(),
+        fd.Doppler(speed_m_s=200, pass_s=0),
+        fd.Chain(fd.Delay(ms=500), curve([0, 2], delay_ms=[0, 900])),
+    ],
+)
+def test_a_moving_delay_ends_when_its_last_sound_has_arrived(paths, effect):
+    fd.render(*paths, effect)
+    result = load(paths[1])
+    whole = effect(np.pad(load(paths[0]), ((0, 60_000), (0, 0))), 48000)
+    assert np.array_equal(result, whole[: len(result)])
+    assert 0 < len(result) - np.flatnonzero(whole.any(axis=1))[-1] < 100
+
+
+def test_a_transposed_file_keeps_its_length(paths):
+    fd.render(*paths, fd.Chain(fd.Transpose(semitones=3), fd.Delay(samples=7)))
+    assert len(load(paths[1])) == 5007
+
+
 @pytest.mark.parametrize("subtype", ["PCM_16", "PCM_24", "PCM_32", "DOUBLE"])
 def test_no_delay_in_place_changes_no_sample(paths, subtype):
     soundfile.write(paths[0], noise(3000, level=1), 44100, subtype)
