@@ -1,4 +1,4 @@
-"""Functions as polynomials: unlike the C library's, they fill vectors, and are the same in every lane."""
+"""Functions as polynomials: unlike the C library's, they fill vectors and agree in every lane."""
 
 import math
 from collections.abc import Callable
