@@ -12,16 +12,15 @@ from typing import Any
 
 import numpy as np
 from numba import types
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Floats, Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.channels import put_rows, take_rows
 from fdengine.kernels.ring import make_rings, ring_type, write
 from fdengine.kernels.stretched import (
-    BETA,
     FULLY_STRETCHED,
     HALF_TAPS,
+    kaiser_sinc,
     read_antialiased,
     stretched_reach,
 )
@@ -55,21 +54,21 @@ def make_clock() -> State:
     )
 
 
-def make_resampling_rings(channels: int, max_speed: float, dtype: DTypeLike) -> list[State]:
+def make_resampling_rings(channels: int, max_speed: float, dtype: SampleType) -> list[State]:
     """Rings that hold a filter's two sides, and the input of one chunk."""
     reach = 2 * stretched_reach(max_speed) + math.ceil(max_speed)
     return make_rings(channels, MAX_STRIDE, dtype, reach=reach)
 
 
 @functools.cache
-def _signature(dtype: DTypeLike) -> Any:
+def _signature(dtype: SampleType) -> Any:
     rings = types.Array(ring_type(dtype), 1, "C")
     return types.none(rings, type_of(make_clock()), array_type(dtype, 2))
 
 
 def _side(speed: Fraction) -> int:
     """How many taps of a row lie on each side of the position."""
-    return LANES * math.ceil(HALF_TAPS * max(speed, 1) / LANES)
+    return LANES * math.ceil(HALF_TAPS * max(speed, Fraction(1)) / LANES)
 
 
 def lookahead(speed: Fraction) -> int:
@@ -82,27 +81,20 @@ def has_few_phases(speed: Fraction) -> bool:
     return speed != 1 and speed.denominator * 2 * _side(speed) <= MAX_TABLE_TAPS
 
 
-def make_polyphase(speed: Fraction, dtype: DTypeLike) -> Routine:
+def make_polyphase(speed: Fraction, dtype: SampleType) -> Routine:
     """A reader for a clock with `speed.denominator` phases."""
     state = State(table=_polyphase_table(speed, dtype), side=_side(speed))
     return Routine(_read_polyphase, _signature(dtype), state)
 
 
 @functools.lru_cache(8)
-def _polyphase_table(speed: Fraction, dtype: DTypeLike) -> Samples:
+def _polyphase_table(speed: Fraction, dtype: SampleType) -> Samples:
     """The stretched sinc at each phase, row after row, oldest tap first."""
-    side, phases, stretch = _side(speed), speed.denominator, float(max(speed, 1))
+    side, phases, stretch = _side(speed), speed.denominator, float(max(speed, Fraction(1)))
     distance = np.arange(1 - side, side + 1) - np.arange(phases)[:, np.newaxis] / phases
     table = aligned_zeros(distance.size, dtype)
     table[:] = kaiser_sinc(distance / stretch, HALF_TAPS).ravel()
     return table
-
-
-def kaiser_sinc(distance: Samples, half_width: float) -> Floats:
-    """Rows of taps that sum to 1, at distances counted in zero crossings."""
-    inside = 1 - (distance / half_width) ** 2
-    taps = np.where(inside > 0, np.sinc(distance) * np.i0(BETA * np.sqrt(inside.clip(0))), 0)
-    return np.asarray(taps / taps.sum(axis=-1, keepdims=True))
 
 
 @kernel
@@ -120,7 +112,7 @@ def _read_polyphase(state: Fields, rings: Any, clock: Fields, out: Samples) -> N
             row[n] = total(even + odd)
 
 
-def make_any_ratio(antialiased: Routine, dtype: DTypeLike) -> Routine:
+def make_any_ratio(antialiased: Routine, dtype: SampleType) -> Routine:
     """A reader for any clock, around one from `make_antialiased` that is not causal."""
     state = State(
         antialiased=antialiased,
@@ -146,7 +138,9 @@ def _read_any_ratio(state: Fields, rings: Any, clock: Fields, out: Samples) -> N
 class RateConverter:
     """Writes blocks into rings, and reads them where the clock says."""
 
-    def __init__(self, rings: list[State], clock: State, reader: Routine, dtype: DTypeLike) -> None:
+    def __init__(
+        self, rings: list[State], clock: State, reader: Routine, dtype: SampleType
+    ) -> None:
         rows = aligned_zeros(len(rings) * CHUNK, dtype)
         self._state = State(rings=rings, clock=clock, reader=reader, rows=rows)
         self._call = _caller(type_of(self._state), dtype)
@@ -199,6 +193,6 @@ def _convert(state: Fields, block: Samples, out: Samples) -> None:
 
 
 @functools.cache
-def _caller(layout: Any, dtype: DTypeLike) -> Any:
+def _caller(layout: Any, dtype: SampleType) -> Any:
     block = array_type(dtype, 2, strided=True, readonly=True)
     return python_function(_convert, (layout, block, array_type(dtype, 2, strided=True)))

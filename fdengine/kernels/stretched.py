@@ -46,7 +46,8 @@ FULLY_STRETCHED = 1.01
 
 # The window, in 1 - u ** 2 for u from -1 to 1. It is good to 1e-5.
 _KAISER = fit_polynomial(lambda inside: np.i0(BETA * np.sqrt(inside)) / np.i0(BETA), 1, terms=8)
-POWERS = 4  # the table for a steady speed holds cubics
+# The table for a steady speed holds cubics. A stretched sinc is smoother, and needs fewer segments.
+POWERS, SEGMENTS = 4, 16
 
 
 def stretched_lookahead(speed: float) -> float:
@@ -82,16 +83,20 @@ def make_antialiased(
     return Routine(_read_antialiased, _signature(dtype), state)
 
 
+def kaiser_sinc(distance: Samples, half_width: float) -> Floats:
+    """Rows of taps that sum to 1, at distances counted in zero crossings."""
+    inside = 1 - (distance / half_width) ** 2
+    taps = np.where(inside > 0, np.sinc(distance) * np.i0(BETA * np.sqrt(inside.clip(0))), 0)
+    return np.asarray(taps / taps.sum(axis=-1, keepdims=True))
+
+
 def _steady_table(speed: float, dtype: SampleType) -> Samples:
     """The taps as (segments, POWERS, taps), piecewise in the fraction and oldest first."""
-    half_width = HALF_TAPS * speed
-    segments, side = math.ceil(16 / speed), padded(math.ceil(half_width))
+    segments, side = math.ceil(SEGMENTS / speed), padded(math.ceil(HALF_TAPS * speed))
     nodes = np.array([0, 0.25, 0.75, 1])
     fractions = (np.arange(segments)[:, np.newaxis] + nodes) / segments
     distance = fractions[..., np.newaxis] + np.arange(-side, side)
-    inside = 1 - (distance / half_width) ** 2
-    taps = np.where(inside > 0, np.sinc(distance / speed) * np.polyval(_KAISER[::-1], inside), 0)
-    taps /= taps.sum(axis=-1, keepdims=True)
+    taps = kaiser_sinc(distance / speed, HALF_TAPS)
     table = aligned_zeros(taps.shape, dtype)
     table[:] = np.linalg.solve(np.vander(nodes, increasing=True), taps)
     return table

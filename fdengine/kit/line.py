@@ -10,8 +10,8 @@ from fdengine.interpolators.per_sample import LOOP_TYPE, new_interpolation
 from fdengine.kernels.blocks import flushed
 from fdengine.kernels.per_sample import add_sample, read_sample
 from fdengine.kernels.ring import make_rings, write_sample
-from fdengine.kit.public import public_kernel
 from fdengine.native.compiler import kernel
+from fdengine.native.public import public_kernel
 from fdengine.native.state import Fields, State
 
 

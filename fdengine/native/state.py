@@ -176,6 +176,11 @@ def _set(context: Any, builder: Any, signature: Any, args: Any, name: str) -> No
     context.pack_value(builder, kind, value, pointer)
 
 
+@imputils.lower_constant(Layout)
+def _refuse_constant(context: Any, builder: Any, layout: Layout, state: Any) -> Any:
+    raise TypeError(f"compiled code cannot take {state!r} from a global; pass it as an argument")
+
+
 @unbox(Layout)
 def _unbox(layout: Layout, state: Any, unboxer: Any) -> Any:
     """Lets Python pass a State to a compiled function."""

@@ -12,7 +12,7 @@ from fdengine import checks
 from fdengine.checks import Samples
 from fdengine.interpolators import Farrow, new_reader
 from fdengine.kernels import CHUNK, resampling
-from fdengine.kernels.stretched import make_antialiased
+from fdengine.kernels.stretched import kaiser_sinc, make_antialiased
 from fdengine.native.routine import Routine
 
 MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
@@ -189,7 +189,7 @@ def _unstretched_sinc(taps: int) -> Farrow:
     An equiripple sinc is as accurate within its band, but a moving read spreads what lies above
     that band into it, at -60 dB. A windowed sinc is a true low-pass, and does not.
     """
-    return Farrow.fit(lambda delay: resampling.kaiser_sinc(np.arange(taps) - delay, taps / 2), taps)
+    return Farrow.fit(lambda delay: kaiser_sinc(np.arange(taps) - delay, taps / 2), taps)
 
 
 def _as_written(number: float) -> Fraction:

@@ -94,6 +94,12 @@ def test_a_thiran_line_refuses_to_be_added_to():
         numba.njit(lambda line: kit.add(line, 10.3, 1))(line)
 
 
+def test_a_line_in_a_global_is_refused_with_the_remedy():
+    line = kit.Line(10)
+    with pytest.raises(TypeError, match="pass it as an argument"):
+        numba.njit(lambda: kit.read(line, 1))()
+
+
 def test_wrong_arguments_are_explained():
     with pytest.raises(TypeError, match=r"read takes a kit\.Line first, not ndarray"):
         kit.read(NOISE, 3)

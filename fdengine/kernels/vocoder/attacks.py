@@ -6,8 +6,7 @@ the attack, and is set aside. Notes that ring on through it are left alone. When
 attack is put back, not turned but moved, and its partials carry on from there.
 """
 
-from numpy.typing import DTypeLike
-
+from fdengine.checks import SampleType
 from fdengine.kernels.vocoder.pairs import (
     load_pair,
     minus,
@@ -25,7 +24,7 @@ from fdengine.native.vectors import LANES, Vector, fma, splat, where
 from fdengine.native.views import aligned_zeros
 
 
-def make_attacks(bins: int, channels: int, dtype: DTypeLike) -> State:
+def make_attacks(bins: int, channels: int, dtype: SampleType) -> State:
     return State(
         spectra=aligned_zeros((channels, 2 * bins), dtype),  # gated; then the attack
         excess=aligned_zeros(bins + 2 * MARGIN, dtype),

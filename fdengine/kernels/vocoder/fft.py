@@ -8,9 +8,8 @@ of a vector never meet again.
 import math
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels.vocoder.pairs import (
     Pair,
     as_pairs,
@@ -39,7 +38,7 @@ def fft_length(at_least: float) -> int:
     )
 
 
-def make_fft(length: int, dtype: DTypeLike) -> State:
+def make_fft(length: int, dtype: SampleType) -> State:
     """Fill `source`, run `fft_pass` for each of `radices` in turn, and read `result`."""
     radices = [LANES]
     for radix in 4, 2, 3:  # 3 comes last, so that every stride is a power of two

@@ -7,9 +7,8 @@ be, and the half-length FFT gives the bins as they are: the even ones rising, th
 """
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels.ring import write
 from fdengine.kernels.vocoder.fft import make_fft
 from fdengine.kernels.vocoder.pairs import Pair, as_pairs, conjugate, load_pair, store_pair, times
@@ -26,7 +25,7 @@ BETA = 5.0
 FAINTEST = 1e-15  # bins below this are dropped, or their squares would be denormal
 
 
-def make_frames(bins: int, reach: int, dtype: DTypeLike) -> State:
+def make_frames(bins: int, reach: int, dtype: SampleType) -> State:
     """For windows of 2 * bins samples, of which `reach` on each side of the centre come back."""
     from_centre = np.arange(-bins, bins) / bins
     window = np.i0(BETA * np.sqrt(1 - from_centre**2)) - 1  # down to 0 at its ends

@@ -6,9 +6,8 @@ bins waver more than the short window's level explains, they take the short wind
 """
 
 import numpy as np
-from numpy.typing import DTypeLike
 
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels.vocoder.phases import MARGIN
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import gather, load, store
@@ -28,7 +27,7 @@ NOT_MOVING = 2.0  # stands in for a turn, and is locked to a peak as turns are
 SILENCE = 1e-30
 
 
-def make_motion(short_bins: int, sample_rate: float, dtype: DTypeLike) -> State:
+def make_motion(short_bins: int, sample_rate: float, dtype: SampleType) -> State:
     hertz = (np.arange(short_bins) + 0.5) * sample_rate / (2 * short_bins)
     return State(
         excused=(EXCUSED * np.minimum(1, KNEE_HZ / hertz)).astype(dtype),

@@ -8,9 +8,9 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray, SampleType
 
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import load, store
@@ -23,7 +23,7 @@ Pair = tuple[Vector, Vector]
 _ARCTAN = fit_polynomial(lambda s: np.arctan(np.sqrt(s)) / np.sqrt(s) / math.tau, 1, terms=8)
 
 
-def as_pairs(values: NDArray[Any], dtype: DTypeLike) -> Samples:
+def as_pairs(values: NDArray[Any], dtype: SampleType) -> Samples:
     """Lay out a whole number of vectors of complex values."""
     groups = values.reshape(-1, LANES)
     laid_out = aligned_zeros(2 * values.size, dtype)

@@ -6,9 +6,7 @@ alike, so the levels and phases between channels stay as they were.
 
 import math
 
-from numpy.typing import DTypeLike
-
-from fdengine.checks import Samples
+from fdengine.checks import Samples, SampleType
 from fdengine.kernels.vocoder.pairs import (
     angle_of,
     conjugate,
@@ -31,7 +29,7 @@ RETURN_HZ = 0.5
 MARGIN = LANES  # zeros around a row of bins, so that each bin has two neighbours
 
 
-def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: DTypeLike) -> State:
+def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: SampleType) -> State:
     return State(
         bins=bins,
         return_turns=RETURN_HZ * hop / sample_rate,
