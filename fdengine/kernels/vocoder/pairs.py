@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray, SampleType
+from numpy.typing import NDArray
 
 from fdengine.checks import Samples, SampleType
 from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
