@@ -11,6 +11,7 @@ from fdengine import checks
 from fdengine.files.output import check_switches
 from fdengine.files.problems import PathLike, file_name
 from fdengine.live.engine import Stats
+from fdengine.live.instruments import has_instrument
 from fdengine.live.options import (
     MAX_BLOCK_FRAMES,
     MAX_SECONDS,
@@ -39,7 +40,7 @@ class Live:
         processor: The effect, chain or instrument.
         device: A number, a name or part of one, for input and output. None is the default device.
         input_device, output_device: The same, for one side.
-        channels: How many to process and play. By default, two.
+        channels: How many to process. By default, two. A single one plays on two outputs.
         input_channels: The sockets to listen to, from 1. A single one feeds every channel.
             An instrument listens to nothing, unless this or `input_device` is given.
         output_channels: The sockets to play on, from 1.
@@ -146,6 +147,12 @@ class Live:
             if session is None:
                 self._processor = processor
                 return
+        if not (session.engine.routing.input_width or has_instrument(processor)):
+            warnings.warn(
+                "this stream began with an instrument and has no input, so the new processor "
+                "hears silence; keep an instrument in the chain, or start with input_channels=1",
+                stacklevel=2,
+            )
         with self._swapping:
             session.engine.mixer.swap(processor, crossfade_ms)
             self._processor = session.processor = processor

@@ -14,6 +14,10 @@ def is_instrument(effect: Processor) -> bool:
     return hasattr(effect, "receive_midi")
 
 
+def has_instrument(processor: Processor) -> bool:
+    return any(map(is_instrument, effects_of(processor)))
+
+
 def starts_with_instrument(processor: Processor) -> bool:
     return any(map(is_instrument, effects_of(processor)[:1]))
 

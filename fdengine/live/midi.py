@@ -13,11 +13,11 @@ from typing import Any
 from fdengine import checks
 from fdengine.errors import DeviceError, import_extra
 from fdengine.live import driver
+from fdengine.live.devices import LISTING
 from fdengine.live.worker import Worker
 
 CLIENT_NAME = "fdengine"
 QUEUE_MESSAGES = 2**14  # they wait here while Python is busy
-LISTING = "'fdengine devices' lists them"
 
 log = logging.getLogger("fdengine.live")
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from fdengine import checks
 from fdengine.files.problems import STANDARD_STREAM
-from fdengine.live.devices import find_device, list_devices
+from fdengine.live.devices import LISTING, find_device, list_devices
 from fdengine.live.instruments import starts_with_instrument
 from fdengine.live.routing import Sockets
 from fdengine.live.stream import Connection
@@ -49,6 +49,8 @@ class Options:
             raise ValueError(f"the recording would replace {self.input}; give it another name")
         if self.on_midi is not None and not callable(self.on_midi):
             raise TypeError(f"on_midi must be a function of one message, not {self.on_midi!r}")
+        if self.on_midi is not None and self.midi is None:
+            raise ValueError(f"on_midi needs a port; give one as midi= ({LISTING})")
 
     def connection(self, processor: Processor) -> Connection:
         """Find the devices. A file needs no input device, and nor does an instrument."""

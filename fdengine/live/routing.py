@@ -50,8 +50,8 @@ def checked_sockets(name: str, given: int | Sequence[int] | None) -> Sockets | N
 def choose_outputs(
     channels: int | None, sockets: Sockets | None, name: str, available: int
 ) -> tuple[int, Sockets]:
-    """The number of channels to process, and the sockets that play them."""
-    sockets = sockets or tuple(range(channels or min(STEREO, available)))
+    """The number of channels to process, and the sockets that play them: for mono, a pair."""
+    sockets = sockets or tuple(range(max(channels or 1, min(STEREO, available))))
     if len(set(sockets)) < len(sockets):
         raise ValueError(f"the output channels {spelt(sockets)} repeat a socket; name each once")
     if channels not in (None, 1, len(sockets)):

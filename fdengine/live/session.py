@@ -181,7 +181,8 @@ class Session:
                 self.engine.stop()
                 self._fail(error)
             else:
-                log.warning("%s; the sound goes on", error)
+                loss = f"MIDI has stopped after {error!r}" if worker is self.midi else error
+                log.warning("%s; the sound goes on", loss)
                 self.failure = self.failure or error
 
     def _fail(self, error: Exception) -> None:

@@ -13,19 +13,21 @@ def jack_installed():
         excuse(f"live tests need Debian packages: sudo apt install {' '.join(missing)}")
 
 
-@pytest.fixture(scope="session")
+# These end with each module. The probe's callback allocates and takes the GIL in this process,
+# which would disturb every test that comes after.
+@pytest.fixture(scope="module")
 def server(jack_installed):
     with Server() as running:
         yield running
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def probe(server):
     with server.client("probe") as client:
         yield Probe(client)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def player(server, probe):
     """Calls a function in a process that has the probe among its devices."""
     with Player(server.environment) as child:

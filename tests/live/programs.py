@@ -12,7 +12,7 @@ import termios
 
 import pyte
 
-from tests.live.jack_server import until
+from tests.live.jack_server import PATIENCE_S, until
 
 FDENGINE = sys.executable, "-m", "fdengine"
 
@@ -33,7 +33,7 @@ class Program:
                 return
         raise AssertionError(f"it ended without {words!r}: {self.process.stderr.read()}")
 
-    def finish(self, limit_s=60):
+    def finish(self, limit_s=PATIENCE_S):
         """The exit status, and the lines on standard error, but for the one on compiling."""
         self.process.wait(limit_s)
         self.lines += self.process.stdout.read().splitlines() if self.process.stdout else []
@@ -87,11 +87,15 @@ class Terminal(Program):
         return "\n".join(" ".join(line.split()) for line in self.screen.display)
 
     def expect(self, words):
-        with contextlib.suppress(AssertionError):
-            until(lambda: self._has_ended() or words in self.text())
-        assert words in self.text(), (
-            self.process.stderr.read() if self._has_ended() else self.text()
-        )
+        def is_shown():
+            assert not self._has_ended(), self.process.stderr.read()
+            return words in self.text()
+
+        try:
+            until(is_shown, repr(words))
+        except AssertionError as error:
+            error.add_note(self.text())
+            raise
 
     def finish(self):
         until(self._has_ended, "the program's end")

@@ -49,7 +49,8 @@ def test_without_a_terminal_it_prints_plain_lines(server, probe, tmp_path):
     dropouts = sum("  dropout " in line for line in program.lines)
     assert program.lines[-1].startswith("played") and f" {dropouts} dropout" in program.lines[-1]
     assert "\x1b" not in "".join(program.lines)
-    assert np.median(soundfile.read(tmp_path / "r.wav")[0], axis=0).tolist() == [0.5, 0.5]
+    left, right = soundfile.read(tmp_path / "r.wav")[0].T
+    assert left.max() == 0.5 and np.array_equal(left, right)
 
 
 def test_dashboard_shows_the_stream_and_obeys_the_keys(server, probe, tmp_path):
@@ -81,7 +82,8 @@ def test_dashboard_shows_the_stream_and_obeys_the_keys(server, probe, tmp_path):
 
 def test_controllers_turn_parameters_and_a_preset_keeps_them(server, probe, tmp_path):
     words = "live", "echo", "max_time_ms=500", "--midi", "keys", "--map", "1=time_ms:100:900"
-    with Terminal(words, server, tmp_path) as terminal:
+    with Terminal([*words, "--input-device", "probe"], server, tmp_path) as terminal:
+        terminal.expect("probe and system are separate devices")
         terminal.expect("midi probe:keys")
         probe.midi += [(CONTROL_CHANGE, 1, 32), (CONTROL_CHANGE, 64, 127)]
         terminal.expect("time_ms 300 ")
@@ -95,7 +97,8 @@ def test_controllers_turn_parameters_and_a_preset_keeps_them(server, probe, tmp_
         terminal.type("s")
         terminal.expect("saved")
         terminal.type(CTRL_C)
-        assert terminal.finish() == (0, [])
+        status, errors = terminal.finish()
+        assert status == 0 and len(errors) == 1 and "separate devices" in errors[0]
         assert terminal.mode() == terminal.first_mode
     midi = read_preset(tmp_path / "preset-1.toml").midi
     assert midi.bypass == 64

@@ -9,14 +9,14 @@ import textwrap
 import pytest
 import soundfile
 
-from tests.live.jack_server import RATE, Server, environment
+from tests.live.jack_server import PATIENCE_S, RATE, Server, environment
 from tests.live.loopback import ON_JACK
 from tests.live.programs import Program
 
 pytestmark = ON_JACK
 
 # The benchmark measures how long it takes. This only tells an end from a hang, on a busy machine.
-HANG_S = 8
+HANG_S = 30
 KEYBOARD = (
     "keys = client.midi_outports.register('keys'); "
     "client.set_process_callback(lambda frames: keys.clear_buffer())"
@@ -25,7 +25,8 @@ KEYBOARD = (
 
 def python(script, server, **options):
     words = [sys.executable, "-c", textwrap.dedent(script), str(server.process.pid)]
-    return subprocess.run(words, env=server.environment, capture_output=True, text=True, **options)
+    options |= {"capture_output": True, "text": True, "timeout": PATIENCE_S}
+    return subprocess.run(words, env=server.environment, **options)
 
 
 @contextlib.contextmanager
@@ -54,7 +55,7 @@ def test_a_dead_server_ends_the_program_with_a_valid_recording(jack_installed, t
         other_client(server, "board", KEYBOARD),
         Program(words, server, tmp_path) as program,
     ):
-        program.read_until("0:01  in")
+        program.read_until("  in silent")  # the first such line comes after a second
         server.process.send_signal(blow)
         status, errors = program.finish(HANG_S)
     assert status == 1
@@ -71,7 +72,7 @@ def test_a_sleeping_script_is_told_and_can_exit_without_closing(jack_installed):
             time.sleep(0.1)
     """
     with Server() as server:
-        result = python(script, server, timeout=60)
+        result = python(script, server)
     assert result.returncode == 0 and "has stopped" in result.stderr
 
 
@@ -82,7 +83,7 @@ def test_exit_does_not_hang_on_a_server_that_froze_after_the_stream(jack_install
         os.kill(int(sys.argv[1]), signal.SIGSTOP)
     """
     with Server() as server:
-        assert python(script, server, timeout=60).returncode == 0
+        assert python(script, server).returncode == 0
 
 
 def test_a_stream_that_is_left_open_is_faded_out_and_recorded_at_exit(server, tmp_path):
@@ -93,7 +94,7 @@ def test_a_stream_that_is_left_open_is_faded_out_and_recorded_at_exit(server, tm
         while live.stats.frames < 2000:
             live.wait(0.01)
     """
-    result = python(script, server, cwd=tmp_path, timeout=120)
+    result = python(script, server, cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
     y = soundfile.read(tmp_path / "take.flac")[0]
     assert y.max() == 0.5 and y[-1].max() < 1e-5
@@ -110,7 +111,7 @@ def test_opening_a_frozen_server_times_out(jack_installed):
         main()
     """
     with Server() as server:
-        result = python(script, server, timeout=60)
+        result = python(script, server)
     assert result.returncode == 1 and "does not answer; restart" in result.stderr
 
 
@@ -127,7 +128,7 @@ def test_starting_on_a_client_that_never_runs_times_out(jack_installed):
     """
     ports = "client.inports.register('in'); client.outports.register('out')"
     with Server() as server, other_client(server, "asleep", ports):
-        result = python(script, server, timeout=60)
+        result = python(script, server)
     assert result.returncode == 0 and "does not answer" in result.stdout
 
 

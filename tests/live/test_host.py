@@ -2,11 +2,11 @@
 
 import ctypes
 import gc
+import logging.handlers
 import os
 import subprocess
 import sys
 import threading
-import time
 import warnings
 import weakref
 from pathlib import Path
@@ -17,6 +17,7 @@ import soundfile
 
 import fdengine as fd
 from fdengine.presets.catalogue import all_effects
+from tests.kit.test_line import Comb
 from tests.live.jack_server import RATE, Server, until
 from tests.live.loopback import (
     FADE,
@@ -41,6 +42,11 @@ def every_effect():
 def test_stream_equals_offline_bit_for_bit(probe, player):
     _, sent, heard = loop_back(probe, player, noise(10), (2, 2), fd.Chorus())
     assert_equal_between_fades(heard[:, :2], fd.Chorus()(sent[:, :2], RATE))
+
+
+def test_a_processor_made_with_the_kit_runs_live_as_it_does_offline(probe, player):
+    _, sent, heard = loop_back(probe, player, noise(10), (2, 2), Comb(delay=50.5))
+    assert_equal_between_fades(heard[:, :2], Comb(delay=50.5)(sent[:, :2], RATE).clip(-1, 1))
 
 
 @pytest.mark.parametrize("load", [held_gil, large_heap])
@@ -154,6 +160,20 @@ def test_an_instrument_opens_no_input_and_is_let_go_on_close(player):
     assert player(_play_a_note_and_close) == (None, [], False)
 
 
+def _swap_the_instrument_away():
+    strings = fd.Strings()
+    with fd.Live(strings) as live, warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        live.swap(fd.Chain(fd.Chorus(), strings))
+        live.swap(fd.Chorus())
+    return [str(warning.message) for warning in said]
+
+
+def test_a_swap_that_leaves_nothing_to_hear_gets_a_warning(player):
+    said = player(_swap_the_instrument_away)
+    assert len(said) == 1 and "has no input" in said[0]
+
+
 def _compilations_after_start(**files):
     from numba.core import event
 
@@ -195,7 +215,8 @@ def _allocations_while_playing(processor, trace, record):
     sleep, duplicate, text = libc.usleep, libc.strdup, b"x" * 0x1233
     sys.setswitchinterval(100)
     with fd.Live(processor, record=record) as live:
-        live.swap(processor, crossfade_ms=300)
+        live.swap(processor, crossfade_ms=400)
+        sleep(100_000)  # a thread that is at work without the GIL comes to wait for it
         live.bypass = True
         before = live.stats.blocks
         begin()
@@ -217,8 +238,12 @@ def test_processing_allocates_nothing(server, tmp_path):
     assert blocks > 10 and sizes == ["0x1234"]
 
 
+def _count(kind):
+    return len(list(Path("/proc/self", kind).iterdir()))
+
+
 def _resources():
-    """Threads, descriptors, and bytes in use from malloc and from Python's own allocator."""
+    """Descriptors, and bytes in use from malloc and from Python's own allocator."""
 
     class Mallinfo(ctypes.Structure):
         _fields_ = [(f"field{n}", ctypes.c_size_t) for n in range(10)]
@@ -226,26 +251,30 @@ def _resources():
     mallinfo = ctypes.CDLL(None).mallinfo2
     mallinfo.restype = Mallinfo
     until(lambda: threading.active_count() <= 2)  # the main one, and the driver's
-    time.sleep(0.05)
     gc.collect()
     heap = mallinfo()
     mapped, in_use, largest_python_block = heap.field4, heap.field7, 512
-    counts = (len(list(Path("/proc/self", part).iterdir())) for part in ("task", "fd"))
-    return np.array([*counts, mapped + in_use + largest_python_block * sys.getallocatedblocks()])
+    memory = mapped + in_use + largest_python_block * sys.getallocatedblocks()
+    return np.array([_count("fd"), memory])
 
 
 def _growth_over_many_streams(count):
-    for streams in 3, count:  # the first few load all that is kept
-        before = _resources()
+    def play(streams):
         for _ in range(streams):
-            fd.Live(fd.Chorus(), channels=1, seconds=0).start().close()
+            fd.Live(fd.Chorus(), output_channels=1, seconds=0).start().close()
+
+    play(3)  # these load all that is kept
+    before, threads = _resources(), _count("task")
+    play(count)
+    # The system lists a thread for a moment after Python has seen it end.
+    until(lambda: _count("task") <= threads, "the threads' end")
     return _resources() - before
 
 
 def test_two_hundred_streams_leak_nothing(jack_installed):
     with Server(block=64) as quick, Player(quick.environment) as fresh:
-        threads, descriptors, memory = fresh(_growth_over_many_streams, 200)
-    assert (threads, descriptors) == (0, 0) and memory < 1e6
+        descriptors, memory = fresh(_growth_over_many_streams, 200)
+    assert descriptors == 0 and memory < 1e6
 
 
 def _drop_and_prepare(record):
@@ -265,6 +294,24 @@ def _drop_and_prepare(record):
 def test_prepare_and_a_dropped_reference_do_no_harm(player, tmp_path):
     assert player(_drop_and_prepare, tmp_path / "out.wav")
     assert soundfile.info(tmp_path / "out.wav").frames > FADE
+
+
+def _fail_in_on_midi():
+    logged = logging.handlers.BufferingHandler(100)
+    logging.getLogger("fdengine.live").addHandler(logged)
+    live = fd.Live(fd.Chain(), midi="keys", on_midi=lambda message: {}[message.type]).start()
+    until(lambda: logged.buffer, "the warning")
+    logging.getLogger("fdengine.live").removeHandler(logged)
+    assert live.active
+    with pytest.raises(KeyError):
+        live.close()
+    return logged.buffer[0].getMessage()
+
+
+def test_an_exception_in_on_midi_is_named_and_the_sound_goes_on(probe, player):
+    player.begin(_fail_in_on_midi)
+    until(lambda: probe.midi.append((0x90, 60, 100)) or player.is_done())
+    assert player.result() == "MIDI has stopped after KeyError('note_on'); the sound goes on"
 
 
 def _interrupt_close(record):
@@ -321,17 +368,21 @@ def _record_until_the_disk_is_full(record):
     import resource
 
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    live = fd.Live(fd.Chain(), record=record, seconds=0.6).start()
-    resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, limits[1]))
+    live = fd.Live(fd.Chain(), record=record).start()
+    written = until(lambda: record.exists() and soundfile.info(record).frames)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (record.stat().st_size + 1001, limits[1]))
     try:
-        with pytest.raises(fd.FileError, match="cannot write"):
-            live.wait()
+        until(lambda: live._session.failure, "the failure")
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    failed_at = live.stats.frames
+    until(lambda: live.stats.frames > failed_at + 2 * FADE, "more sound than a fade-out")
+    with pytest.raises(fd.FileError, match="cannot write"):
+        live.close()
     live.close()  # has nothing more to tell
-    return live.stats.frames
+    return written, failed_at
 
 
 def test_a_full_disk_ends_the_recording_and_not_the_sound(player, tmp_path):
-    assert player(_record_until_the_disk_is_full, tmp_path / "out.wav") == 0.6 * RATE
-    assert 0 < len(soundfile.read(tmp_path / "out.wav")[0]) < 50_000 / 8
+    written, failed_at = player(_record_until_the_disk_is_full, tmp_path / "out.wav")
+    assert written <= len(soundfile.read(tmp_path / "out.wav")[0]) < failed_at

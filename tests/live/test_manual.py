@@ -55,6 +55,7 @@ def _demo(folder):
 
 
 def test_the_demo_plays_on_while_python_is_stuck(player, tmp_path):
-    assert "live_strings.wav" in player(_demo, tmp_path)
+    printed = player(_demo, tmp_path)
+    assert int(printed.split()[0]) > 2 and "live_strings.wav" in printed  # Python's would get one
     y = soundfile.read(tmp_path / "live_strings.wav")[0]
     assert len(y) > RATE and np.abs(y).max() > 0.05

@@ -37,6 +37,7 @@ DEVICES = [
         ({"input": "a.wav", "input_device": 1}, ValueError, "choose one"),
         ({"input": __file__, "record": __file__}, ValueError, "would replace"),
         ({"on_midi": 3}, TypeError, "function"),
+        ({"on_midi": print}, ValueError, "needs a port"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_device_is_touched(given, kind, words):
@@ -98,6 +99,12 @@ def test_a_mono_microphone_feeds_stereo_speakers():
     assert choose_outputs(None, None, "speakers", 8) == (2, (0, 1))
     assert choose_sources(2, None, "microphone", 1) == ((0,), (0,))
     assert choose_outputs(None, None, "earpiece", 1) == (1, (0,))
+
+
+def test_one_channel_plays_on_both_speakers_unless_one_is_named():
+    assert choose_outputs(1, None, "speakers", 8) == (1, (0, 1))
+    assert choose_outputs(1, (1,), "speakers", 8) == (1, (1,))
+    assert choose_outputs(1, None, "earpiece", 1) == (1, (0,))
 
 
 def test_sockets_that_cannot_be_matched_are_refused():

@@ -18,7 +18,7 @@ def command(
     input_device: Annotated[str | None, _option("NAME", "The device for input only.")] = None,
     output_device: Annotated[str | None, _option("NAME", "The device for output only.")] = None,
     channels: Annotated[
-        int | None, _option("N", "How many channels to process and play. By default, 2.")
+        int | None, _option("N", "How many to process: by default 2. One plays on both sides.")
     ] = None,
     input_channels: Annotated[
         str | None, _option("LIST", "The sockets to listen to, such as 3,4. One feeds all outputs.")
@@ -81,7 +81,7 @@ def command(
         record=record,
         seconds=seconds,
         midi=midi,
-        on_midi=desk.receive_midi,
+        on_midi=desk.receive_midi if desk.has_midi else None,
     )
     perform(desk, stdout_is_audio=record == "-")
 

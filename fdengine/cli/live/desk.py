@@ -11,7 +11,7 @@ from fdengine.cli.live import mapping
 from fdengine.cli.live.knobs import Knob, knobs_of
 from fdengine.errors import Error
 from fdengine.live.host import Live
-from fdengine.live.instruments import is_instrument
+from fdengine.live.instruments import has_instrument
 from fdengine.presets import Preset, write_preset
 
 # A switch that stays down for longer is held, or is one that latches: letting go switches back.
@@ -34,8 +34,8 @@ class Desk:
             raise ValueError("--map needs a port; add --midi PORT ('fdengine devices' lists them)")
         self.midi = mapping.with_typed(preset.midi, mappings, self.knobs)
         if has_midi:
-            has_instrument = any(map(is_instrument, preset.chain))
-            midi = mapping.with_defaults(self.midi, self.knobs, has_instrument=has_instrument)
+            needs_pedal = has_instrument(preset.chain)
+            midi = mapping.with_defaults(self.midi, self.knobs, has_instrument=needs_pedal)
             self.midi = mapping.with_ranges(midi, self.knobs)
         self._learning: list[Knob | None] = []  # what the next controller is to do, if anything
         self._refused: set[Knob] = set()

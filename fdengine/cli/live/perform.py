@@ -4,7 +4,9 @@ import contextlib
 import logging
 import os
 import sys
+import warnings
 from collections.abc import Iterator
+from typing import Any
 
 from fdengine.cli.live import wording
 from fdengine.cli.live.desk import Desk
@@ -19,7 +21,12 @@ def perform(desk: Desk, *, stdout_is_audio: bool) -> None:
     sys.setswitchinterval(TURN_S)
     tell = note if stdout_is_audio else say
     lines = None if _has_terminal() else Lines(desk, tell)
-    with _warnings_as_news(desk), desk.live as live, contextlib.suppress(KeyboardInterrupt):
+    with (
+        _log_as_news(desk),
+        contextlib.nullcontext() if lines else _warnings_as_news_too(desk),
+        desk.live as live,
+        contextlib.suppress(KeyboardInterrupt),
+    ):
         if not desk.has_midi and wording.describe(live)["input"] == wording.NO_INPUT:
             desk.news.append("nothing plays this instrument; add --midi PORT or --input-channels 1")
         if lines:
@@ -48,7 +55,21 @@ def _has_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def _warnings_as_news(desk: Desk) -> Iterator[None]:
+def _warnings_as_news_too(desk: Desk) -> Iterator[None]:
+    """The dashboard covers a warning as soon as it is printed."""
+    print_warning = warnings.showwarning
+
+    def show(message: Warning | str, *place: Any, **named: Any) -> None:
+        print_warning(message, *place, **named)
+        desk.news.append(str(message))
+
+    with warnings.catch_warnings():  # puts `showwarning` back
+        warnings.showwarning = show
+        yield
+
+
+@contextlib.contextmanager
+def _log_as_news(desk: Desk) -> Iterator[None]:
     """Errors are left out: they end the stream, and are then raised."""
 
     class News(logging.Handler):
