@@ -11,7 +11,7 @@ from fdengine.delay_shapes import as_delays, require_finite
 from fdengine.interpolators import Interpolator, as_interpolator, new_reader
 from fdengine.kernels.ring import make_rings
 from fdengine.kernels.signal import SignalReader
-from fdengine.kernels.stretched import make_antialiased, stretched_reach
+from fdengine.kernels.stretched import make_antialiased, start_over, stretched_reach
 
 # Faster reads are filtered as if at this speed. A jump in the delay looks like one.
 MAX_SPEED = 256.0
@@ -79,14 +79,14 @@ def _read_channels(
     margin = 2 * stretched_reach(max_speed)
     rings = make_rings(1, len(out) + margin, out.dtype, block=0, reach=margin)
     plain = new_reader(interpolator, out.dtype, causal=False)
-    reader = (
-        plain
-        if speeds is None
-        else make_antialiased(plain, max_speed, out.dtype, steady_speed=max_speed)
-    )
-    signal_reader = SignalReader(rings, reader, margin, out.dtype)
+    antialiased = None
+    if speeds is not None:
+        antialiased = make_antialiased(plain, max_speed, out.dtype, one_head=True)
+    signal_reader = SignalReader(rings, antialiased or plain, margin, out.dtype)
     inputs, delays = np.broadcast_to(inputs, out.shape), np.broadcast_to(delays, out.shape)
     for channel in range(out.shape[1]):
         column = np.s_[:, channel : channel + 1]
         speed = np.empty(0) if speeds is None else speeds[channel % len(speeds)]
+        if antialiased:
+            start_over(antialiased)
         signal_reader.read(inputs[column], delays[column], speed, out[column])

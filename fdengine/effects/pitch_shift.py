@@ -85,7 +85,7 @@ class PitchShift(Processor):
             splicing.make_voice(plan, float(shift), reader, audio.dtype)
             for shift in np.atleast_1d(self.semitones)
         ]
-        spares = [splicing.make_spare_voice(voices[-1]) for _ in range(MAX_VOICES - len(voices))]
+        spares = splicing.make_spare_voices(MAX_VOICES - len(voices), reader, audio.dtype)
         return Stage(
             _pitch_shift,
             plan=State(**plan._asdict()),

@@ -46,12 +46,11 @@ class Transpose(Processor):
             first_frame=audio.first_frame,
         )
         reader = new_reader(self.interpolator, audio.dtype, causal=False)
-        speed = stretcher.timeline.steady_speed
         return Stage(
             _transpose,
             latency=stretcher.latency,
             stretcher=stretcher,
-            reader=make_antialiased(reader, MAX_SPEED, audio.dtype, steady_speed=speed),
+            reader=make_antialiased(reader, MAX_SPEED, audio.dtype, one_head=True),
             dry_rings=make_rings(audio.channels, stretcher.latency, audio.dtype),
             delays=audio.scratch(dtype=np.float64),
             speeds=audio.scratch(dtype=np.float64),

@@ -19,11 +19,10 @@ from fdengine.kernels.channels import put_rows, take_rows
 from fdengine.kernels.ring import make_rings, ring_type, write
 from fdengine.kernels.stretched import (
     FULLY_STRETCHED,
-    HALF_TAPS,
-    kaiser_sinc,
     read_antialiased,
     stretched_reach,
 )
+from fdengine.kernels.stretched_taps import HALF_TAPS, kaiser_sinc
 from fdengine.native.compiler import array_type, kernel, python_function
 from fdengine.native.memory import item, load
 from fdengine.native.routine import Routine, run

@@ -13,7 +13,8 @@ import numpy as np
 from fdengine.checks import Floats, Samples, SampleType
 from fdengine.kernels import CHUNK
 from fdengine.kernels.similarity import OVERSHOOT, thinning
-from fdengine.kernels.stretched import HALF_TAPS, make_antialiased, read_antialiased
+from fdengine.kernels.stretched import make_antialiased, read_antialiased
+from fdengine.kernels.stretched_taps import HALF_TAPS
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
@@ -102,19 +103,22 @@ _fast_limit, _speed_of = kernel(fast_limit), kernel(speed_of)  # the same, for k
 
 
 def make_voice(plan: Plan, semitones: float, reader: State, dtype: SampleType) -> State:
-    """A voice that has just spliced. It reads most cheaply at this shift."""
+    """A voice that has just spliced."""
     speed, delay = speed_of(semitones), 0.0
     if speed > 1:
         delay = fast_limit(plan, speed) + plan.shortest_jump
     elif speed < 1:
         delay = plan.slow_limit - plan.shortest_jump
-    antialiased = make_antialiased(reader, MAX_SPEED, dtype, steady_speed=speed)
-    return _voice(antialiased, semitones, delay, is_sounding=True)
+    new, old = (make_antialiased(reader, MAX_SPEED, dtype, one_head=True) for _ in range(2))
+    return _voice(new, old, semitones, delay, is_sounding=True)
 
 
-def _voice(antialiased: Routine, semitones: float, delay: float, *, is_sounding: bool) -> State:
+def _voice(
+    reader: Routine, old_reader: Routine, semitones: float, delay: float, *, is_sounding: bool
+) -> State:
     return State(
-        antialiased=antialiased,
+        reader=reader,
+        old_reader=old_reader,
         semitones=semitones,
         speed=speed_of(semitones),
         delay=delay,
@@ -127,9 +131,10 @@ def _voice(antialiased: Routine, semitones: float, delay: float, *, is_sounding:
     )
 
 
-def make_spare_voice(like: State) -> State:
-    """A silent voice, which may `split_off` later. It shares the other's reader."""
-    return _voice(like.antialiased, like.semitones, like.delay, is_sounding=False)
+def make_spare_voices(count: int, reader: State, dtype: SampleType) -> list[State]:
+    """Silent voices, which may `split_off` later. To be quick to make, they share one reader."""
+    shared = make_antialiased(reader, MAX_SPEED, dtype)
+    return [_voice(shared, shared, 0.0, 0.0, is_sounding=False) for _ in range(count)]
 
 
 def make_workspace(channels: int, dtype: SampleType) -> State:
@@ -270,11 +275,11 @@ def play(voice: Fields, plan: Fields, rings: Any, semitones: Floats, space: Fiel
     _follow(voice, semitones, speeds)
     fading = _fade(voice, plan, speeds, gains, old_gains)
     voice.delay = _run_head(voice.delay, speeds, space.delays)
-    read_antialiased(voice.antialiased, rings, start, span(space.delays, 0, frames), speeds, heard)
+    read_antialiased(voice.reader, rings, start, span(space.delays, 0, frames), speeds, heard)
     if fading:
         delays, old = span(space.old_delays, 0, fading), space.old_heard
         voice.old_delay = _run_head(voice.old_delay, span(speeds, 0, fading), delays)
-        read_antialiased(voice.antialiased, rings, start, delays, speeds, old)
+        read_antialiased(voice.old_reader, rings, start, delays, speeds, old)
         for channel in range(len(rings)):
             for n in range(fading):
                 heard[channel, n] = heard[channel, n] * gains[n] + old[channel, n] * old_gains[n]

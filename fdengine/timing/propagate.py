@@ -7,7 +7,7 @@ from scipy.signal import firwin, oaconvolve
 
 from fdengine import checks
 from fdengine.checks import Floats, Samples
-from fdengine.kernels.stretched import BETA
+from fdengine.kernels.stretched_taps import BETA
 from fdengine.whole_signal import MAX_SPEED, delay
 
 MIN_DISTANCE_M = 0.001  # the gain, 1 / distance, has no limit nearer in

@@ -12,7 +12,8 @@ from fdengine import checks
 from fdengine.checks import Samples
 from fdengine.interpolators import Farrow, new_reader
 from fdengine.kernels import CHUNK, resampling
-from fdengine.kernels.stretched import kaiser_sinc, make_antialiased
+from fdengine.kernels.stretched import make_antialiased
+from fdengine.kernels.stretched_taps import kaiser_sinc
 from fdengine.native.routine import Routine
 
 MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
@@ -137,8 +138,7 @@ class Resampler:
 
     def _use_any_ratio(self) -> None:
         plain = new_reader(_unstretched_sinc(self._taps), self._dtype, causal=False)
-        steady = float(self._speed)
-        antialiased = make_antialiased(plain, self._max_speed, self._dtype, steady_speed=steady)
+        antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
         self._any_ratio = resampling.make_any_ratio(antialiased, self._dtype)
         self._use(self._any_ratio)
 

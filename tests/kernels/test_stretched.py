@@ -38,3 +38,19 @@ def test_backward_read_is_antialiased_too():
     delays = 3.0 * N - 2500.3
     assert peak_db(read_tone(0.7, delays)[0]) < -100
     assert peak_db(np.subtract(*read_tone(0.3, delays))) < -100
+
+
+@pytest.mark.parametrize("first", [1.0625, 1.5, 2.25, 8])
+@pytest.mark.parametrize("second", [1.125, 4, 16.5])
+def test_each_steady_speed_gets_taps_of_its_own(first, second):
+    frames, w = np.arange(12000), np.pi * 0.8 / max(first, second)
+    positions = 1000.3 + np.cumsum(np.where(frames < 300, first, second))
+    x = np.sin(w * frames).astype("float32")
+    y = fd.delay(x, frames - positions, antialias=True)
+    assert peak_db((y - np.sin(w * positions))[:550]) < -100
+
+
+def test_equal_channels_stay_equal_at_a_steady_speed():
+    x = np.repeat(np.random.default_rng(0).uniform(-1, 1, (len(N), 1)), 3, axis=1)
+    y = fd.delay(x, 2000 - 0.5 * N, antialias=True)
+    assert y.any() and (y == y[:, :1]).all()

@@ -4,8 +4,6 @@ The vocoder writes by this map and the reader reads by it, so they cannot drift 
 are in fixed point and wrap with the stretched ring: sums are exact, however long it runs.
 """
 
-import math
-
 import numpy as np
 
 from fdengine.checks import Floats
@@ -33,8 +31,8 @@ def make_timeline(semitones: float, frames: int, stretched_size: int) -> State:
         wrap=wrap,
         written=0,
         next_position=0,
-        steady_semitones=float(semitones),
-        steady_speed=speed,
+        semitones=float(semitones),  # of the newest frame
+        wanted_speed=speed,
     )
 
 
@@ -48,19 +46,18 @@ def extend(timeline: Fields, semitones: Floats, frames: int) -> None:
         timeline.wrap,
     )
     first, position = timeline.written, timeline.next_position
-    shift, wanted = timeline.steady_semitones, timeline.steady_speed
+    shift, wanted = timeline.semitones, timeline.wanted_speed
     speed = speeds[(first - 1) & mask]
     for n in range(frames):
         if semitones[n] != shift:
-            shift = semitones[n]
-            is_steady = shift == timeline.steady_semitones  # the reader has a table for that one
-            wanted = timeline.steady_speed if is_steady else math.exp(shift * (math.log(2) / 12))
+            shift, wanted = semitones[n], 2.0 ** (semitones[n] / 12)
         if speed != wanted:
             speed = max(wanted, speed * STEEPEST_FALL)
         positions[(first + n) & mask], speeds[(first + n) & mask] = position, speed
         step = ONE - min(position & (ONE - 1), CREEP) if speed == 1 else int(speed * ONE)
         position = (position + step) & wrap
     timeline.written, timeline.next_position = first + frames, position
+    timeline.semitones, timeline.wanted_speed = shift, wanted
 
 
 @kernel
