@@ -11,6 +11,7 @@ from functools import partial
 import numba
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 
 import fdengine as fd
 from benchmarks import delay_peers
@@ -176,26 +177,27 @@ def other_workloads():
 
 
 def draw(ns, errors):
-    figure = Figure(figsize=(8, 4.8), layout="constrained")
+    figure = Figure(figsize=(9, 4.8), layout="constrained")
     axes = figure.subplots()
     tone = TONES_HZ.index(10000)
     axes.axvline(ns["copy"], color="0.6", linestyle=":", label="a plain copy")
-    markers = iter("sD^vP<>X*hp")
+    markers = iter("sD^vP<>X*hpd")
     for name, error in errors.items():
         point = ns[name], error[tone]
         if name in OURS:
             axes.plot(*point, "o", color="black", label="fdengine" if name == OURS[0] else None)
-            axes.annotate(
-                name, point, xytext=(0, -13), textcoords="offset points", ha="center", size=8
-            )
+            crowded = name in ("linear", "sinc16")  # a neighbour lies just to their right
+            beside = {"xytext": (-6 if crowded else 6, -3), "ha": "right" if crowded else "left"}
+            axes.annotate(name, point, textcoords="offset points", size=8, **beside)
         else:
-            axes.plot(*point, next(markers), label=name)
+            axes.plot(*point, next(markers), label=name, fillstyle="none", markersize=8)
     axes.set(xscale="log", xlabel="time per sample (ns)", ylabel="error at 10 kHz (dB)")
     axes.set(title="A moving delay at 48 kHz: lower left is better")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.margins(y=0.08)
     axes.grid(alpha=0.3)
-    axes.legend(loc="lower left", fontsize=8)
+    figure.legend(loc="outside right center", fontsize=8, frameon=False)
     BUILD.mkdir(parents=True, exist_ok=True)
     figure.savefig(BUILD / "error-against-time.png", dpi=110)
     print("\nThe plot is build/benchmarks/error-against-time.png")

@@ -48,7 +48,7 @@ def speed():
                 "ours": functools.partial(fd.PitchShift(semitones=semitones), x, RATE),
                 "theirs": functools.partial(their_shift, x, semitones),
             }
-            ours, theirs = (1e9 * s / x.size for s in least_times(jobs, rounds=3).values())
+            ours, theirs = (1e9 * s / x.size for s in least_times(jobs, rounds=9).values())
             figures = f"{ours:.0f}", f"{theirs:.0f}", f"{theirs / ours:.1f}"
             rows.append([channels, semitones, *figures, verdict(theirs >= 10 * ours)])
     header = ["Channels", "Semitones", "ns/sample", "pedalboard", "Ratio", "At least 10"]

@@ -99,10 +99,24 @@ def numpy():
     return {"numpy.interp": peer}
 
 
+def sdr():
+    try:
+        from sdr import FarrowFractionalDelay
+    except ImportError:
+        raise MissingPeer('sdr is missing; run: pip install ".[bench]"') from None
+
+    def peer(x, delay, y):
+        whole, fractions = np.divmod(np.maximum(np.arange(len(x)) - delay, 0), 1)
+        job = partial(FarrowFractionalDelay(3), x, whole.astype(int), fractions)
+        return lambda: np.copyto(y, job(), casting="same_kind")
+
+    return {"sdr Farrow 3": peer}
+
+
 def installed():
     """Every peer that is on this machine. The missing ones are named."""
     peers = {}
-    for family in juce, faust, stk, csound, numpy:
+    for family in juce, faust, stk, csound, numpy, sdr:
         try:
             peers |= family()
         except MissingPeer as missing:
