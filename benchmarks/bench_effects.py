@@ -50,7 +50,7 @@ def speed(pedalboard, x):
         )
     rows = []
     for name, (ours, theirs, target) in pairs.items():
-        times = least_times({"ours": ours, "theirs": theirs}, rounds=7)
+        times = least_times({"ours": ours, "theirs": theirs}, rounds=25)
         ratio = times["theirs"] / times["ours"]
         each = (f"{seconds / x.size * 1e9:.1f}" for seconds in times.values())
         rows.append([name, *each, f"{ratio:.1f}", target, verdict(ratio >= target)])
