@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from fdengine.checks import Floats, Samples, SampleType
-from fdengine.kernels.farrow import padded, whole_vectors
+from fdengine.kernels.blocks import fill
+from fdengine.kernels.farrow import padded, taps_at, whole_vectors
 from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import load, store
@@ -25,9 +26,10 @@ BETA = 10.8
 _KAISER = fit_polynomial(lambda inside: np.i0(BETA * np.sqrt(inside)) / np.i0(BETA), 1, terms=8)
 
 # The table cuts the fraction into segments, fewer as the sinc grows smoother with the speed. Each
-# holds the taps at these nodes, and a cubic runs through them.
+# holds the cubics that run through the taps at these nodes.
 SEGMENTS = 16
 NODES = np.array([0, 0.25, 0.75, 1])
+_TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 # Filling the table costs as much as computing the taps of this many frames.
 PATIENCE = SEGMENTS * len(NODES)
 
@@ -110,13 +112,16 @@ def has_held(table: Fields, speed: float) -> bool:
 
 
 @kernel
-def _fill_segment(table: Fields, segment: int, rows: Samples) -> None:
+def _fill_segment(table: Fields, segment: int, rows: Samples, taps: Samples) -> None:
     speed, width = table.speed, 2 * table.side
+    fill(rows, 0)
     for node in range(len(NODES)):
-        row, fraction = span(rows, node * width, width), (segment + NODES[node]) / table.segments
-        _, gain = compute_taps(row, fraction, speed, HALF_TAPS * speed)
-        for k in range(0, width, LANES):
-            store(row, k, load(row, k) * gain)
+        fraction = (segment + NODES[node]) / table.segments
+        _, gain = compute_taps(taps, fraction, speed, HALF_TAPS * speed)
+        for power in range(len(NODES)):
+            row, weight = span(rows, power * width, width), gain * _TO_POWERS[power, node]
+            for k in range(0, width, LANES):
+                store(row, k, fma(load(taps, k), weight, load(row, k)))
     table.is_filled[segment] = True
 
 
@@ -127,13 +132,8 @@ def look_up_taps(taps: Samples, fraction: float, table: Fields) -> tuple[int, fl
     segment = min(int(scaled), table.segments - 1)
     rows = span(table.rows, segment * len(NODES) * width, len(NODES) * width)
     if not table.is_filled[segment]:
-        _fill_segment(table, segment, rows)
-    # Lagrange's weights for NODES.
-    x = scaled - segment
-    inner, outer = (x - 0.25) * (x - 0.75) * (16 / 3), x * (x - 1) * (32 / 3)
-    a, b, c, d = inner * (1 - x), outer * (x - 0.75), outer * (0.25 - x), inner * x
+        _fill_segment(table, segment, rows, taps)
+    place = splat(taps.dtype.type(scaled - segment))
     for k in range(0, width, LANES):
-        first = fma(load(rows, k), a, load(rows, width + k) * b)
-        second = fma(load(rows, 2 * width + k), c, load(rows, 3 * width + k) * d)
-        store(taps, k, first + second)
+        store(taps, k, taps_at(rows, len(NODES), width, k, place))
     return table.side, 1.0
