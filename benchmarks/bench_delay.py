@@ -75,8 +75,10 @@ def errors_db(candidate):
     return np.array(errors)
 
 
-def nanoseconds(jobs, samples=FRAMES, rounds=100):
-    return {name: time * 1e9 / samples for name, time in least_times(jobs, rounds).items()}
+def nanoseconds(jobs, samples=FRAMES, rounds=600):
+    """Half the turns go backwards, so that no job always follows one that empties the cache."""
+    forth, back = (least_times(way, rounds // 2) for way in (jobs, dict(reversed(jobs.items()))))
+    return {name: min(forth[name], back[name]) * 1e9 / samples for name in jobs}
 
 
 def plain_copy(x, delay, y):
@@ -154,10 +156,9 @@ def call_cost(calls=500):
 
 
 def other_workloads():
-    def cost(interpolator, delay, channels=(), dtype=np.float32, frames=FRAMES, longest=MAX_DELAY):
+    def job(interpolator, delay, channels=(), dtype=np.float32, frames=FRAMES, longest=MAX_DELAY):
         x = noise(frames, *channels, dtype=dtype)
-        job = ours(interpolator, x, delay, np.zeros_like(x), longest)
-        return f"{nanoseconds({0: job}, x.size, rounds=20)[0]:.2f}"
+        return ours(interpolator, x, delay, np.zeros_like(x), longest)
 
     jumps = np.random.default_rng(1).uniform(240, 720, FRAMES)
     workloads = {
@@ -172,7 +173,10 @@ def other_workloads():
         "delay 1000 times as long": {"delay": sweep() + 479_520, "longest": 1000 * MAX_DELAY},
     }
     names = "linear", "lagrange3", "thiran3", "sinc32", "sinc64"
-    rows = [[title, *(cost(name, **how) for name in names)] for title, how in workloads.items()]
+    jobs = {(title, name): job(name, **how) for title, how in workloads.items() for name in names}
+    ns = nanoseconds(jobs, samples=1, rounds=200)
+    costs = {key: f"{ns[key] / jobs[key].args[0].size:.2f}" for key in jobs}
+    rows = [[title, *(costs[title, name] for name in names)] for title in workloads]
     print_table("Other workloads, in ns/sample", ["Workload", *names], rows)
 
 

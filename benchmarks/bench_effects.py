@@ -92,8 +92,8 @@ def accuracy(pedalboard):
     print_table("Error of the wet path, in dB", header, rows)
 
 
-def shares(effect, x):
-    """The share of a core on sound, and at the dearest stretch of the silence after it."""
+def streams(effect, x):
+    """Jobs to run in order: the sound, then each stretch of the silence after it."""
     effect.prepare(RATE, 2)
     out = np.empty_like(x)
 
@@ -102,20 +102,21 @@ def shares(effect, x):
             effect.process(signal[start : start + BLOCK], out=out[start : start + BLOCK])
 
     silence = np.zeros_like(x)
-    jobs = {"sound": lambda: stream(x)}
-    jobs |= {stretch: lambda: stream(silence) for stretch in range(SILENT_STRETCHES)}
-    on_sound, *on_silence = least_times(jobs, rounds=5).values()
-    return on_sound / SECONDS, max(on_silence) / SECONDS
+    return [lambda: stream(x), *[lambda: stream(silence)] * SILENT_STRETCHES]
 
 
 def load(x):
-    rows = []
+    jobs = {}
     for word, effect in all_effects().items():
         for values in {}, *([AT_WORK[word]] if word in AT_WORK else []):
-            both = shares(effect(**values), x)
             name = " ".join([word, *(f"{key}={value}" for key, value in values.items())])
-            judged = ["", ""] if values else [f"{MAX_SHARE:.0%}", verdict(max(both) < MAX_SHARE)]
-            rows.append([name, *(f"{share:.2%}" for share in both), *judged])
+            jobs |= {(name, k): job for k, job in enumerate(streams(effect(**values), x))}
+    times, rows = least_times(jobs, rounds=9), []
+    for name in dict.fromkeys(name for name, _ in jobs):
+        on_sound, *on_silence = (times[name, k] / SECONDS for k in range(1 + SILENT_STRETCHES))
+        both, at_work = (on_sound, max(on_silence)), "=" in name
+        judged = ["", ""] if at_work else [f"{MAX_SHARE:.0%}", verdict(max(both) < MAX_SHARE)]
+        rows.append([name, *(f"{share:.2%}" for share in both), *judged])
     header = ["Effect", "On sound", "On silence after it", "Target", "Verdict"]
     print_table("Share of one core", header, rows)
 
