@@ -47,6 +47,13 @@ def _allowed(low: float, high: float) -> str:
     return f"a number from {low:.12g} to {high:.12g}"
 
 
+def switches(**given: object) -> None:
+    """`normalize=-3` or `dither="no"` would otherwise mean True."""
+    for name, value in given.items():
+        if not isinstance(value, bool | np.bool_):
+            raise TypeError(f"{name} must be True or False, not {value!r}")
+
+
 def sample_rate(value: Any, name: str = "sample_rate") -> float:
     """A sample rate in hertz."""
     return number(name, value, MIN_SAMPLE_RATE, MAX_SAMPLE_RATE)

@@ -11,10 +11,8 @@ from fdengine.delay_shapes import as_delays, require_finite
 from fdengine.interpolators import Interpolator, as_interpolator, new_reader
 from fdengine.kernels.ring import make_rings
 from fdengine.kernels.signal import SignalReader
-from fdengine.kernels.stretched import make_antialiased, start_over, stretched_reach
+from fdengine.kernels.stretched import MAX_SPEED, make_antialiased, start_over, stretched_reach
 
-# Faster reads are filtered as if at this speed. A jump in the delay looks like one.
-MAX_SPEED = 256.0
 MAX_FRAMES = (1 << 30) - (1 << 16)  # six hours at 48 kHz
 
 

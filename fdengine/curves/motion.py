@@ -11,13 +11,12 @@ from numpy.polynomial.polynomial import polyval
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.curves.units import RANGES
+from fdengine.kernels.stretched import MAX_SPEED
 from fdengine.kernels.track import follow, make_track
 from fdengine.native.compiler import array_type, python_function
 from fdengine.native.state import Fields, State, type_of
 
 SHAPES = "monotone", "spline", "linear"
-# Faster reads are filtered as if at this speed. A jump in the delay looks like one.
-MAX_SPEED = 256.0
 # A long curve is joined in parts, since SciPy's working arrays take several times the result.
 PART_ROWS = 1 << 15
 # Parts overlap. A row's pull on a spline at least halves with each row between, so this is exact.

@@ -8,17 +8,18 @@ import numpy as np
 
 from fdengine.checks import Floats, Samples
 from fdengine.curves import Curve
-from fdengine.curves.motion import MAX_SPEED, SHAPES, Motion
+from fdengine.curves.motion import SHAPES, Motion
 from fdengine.curves.units import RANGES
 from fdengine.effects.filters import ringing
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.ring import make_rings, write
 from fdengine.kernels.stretched import (
-    HALF_TAPS,
+    MAX_SPEED,
     make_antialiased,
     read_antialiased,
     stretched_reach,
 )
+from fdengine.kernels.stretched_taps import HALF_TAPS
 from fdengine.kernels.track import follow
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields

@@ -11,7 +11,7 @@ The kernels take the effect's own state, with its parameters and the field `swee
 *lags*, which are delays less that one sample: a loop can read no later than what it last wrote.
 """
 
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from fdengine.effects.sweep_gains import is_steady, set_gains, trips_to_silence
 from fdengine.interpolators import Interpolator, new_reader
 from fdengine.kernels.blocks import extremes, flushed
 from fdengine.kernels.oscillator import advance, make_oscillator
-from fdengine.kernels.polynomials import sine
+from fdengine.kernels.polynomials import rotor
 from fdengine.kernels.reader import read_trusted
 from fdengine.kernels.ring import make_rings, write
 from fdengine.native.compiler import kernel
@@ -131,7 +131,7 @@ def begin_block(state: Fields, frames: int) -> None:
     frames_per_ms, trim = state.sample_rate / 1000, sweep.trim
     for n in range(0, frames, LANES):  # the rows hold whole vectors
         lag, depth = load(delay_ms, n) * frames_per_ms - 1, load(depth_ms, n) * frames_per_ms
-        cos, sin = _on_circle(load(turns, n))
+        cos, sin = rotor(load(turns, n))
         store(centre, n, where(lag > depth, lag, depth) + trim)
         store(depths, n, depth)
         store(sway_sin, n, depth * sin)
@@ -153,19 +153,13 @@ def _set_lags(state: Fields, channel: int, frames: int) -> None:
     for k in range(voices):
         lags, stagger = sweep.lags[k], sweep.staggers[k]
         if is_steady(spread, frames):
-            cos, sin = _on_circle((k + spread[0] * place) / voices)
+            cos, sin = rotor((k + spread[0] * place) / voices)
             for n in range(frames):
                 lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
         else:
             for n in range(frames):
-                cos, sin = _on_circle((k + spread[n] * place) / voices)
+                cos, sin = rotor((k + spread[n] * place) / voices)
                 lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
-
-
-@kernel
-def _on_circle(turns: Any) -> tuple[Any, Any]:
-    """The cosine and the sine, of a vector or a float64."""
-    return sine(turns + 0.25), sine(turns)
 
 
 @kernel

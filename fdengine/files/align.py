@@ -10,7 +10,7 @@ from fdengine.errors import Error
 from fdengine.files import formats
 from fdengine.files.atomic import AtomicFile
 from fdengine.files.markers import moved
-from fdengine.files.output import Output, Progress, check_switches, write_blocks
+from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.problems import STANDARD_STREAM, PathLike, explained, file_name
 from fdengine.files.reader import Reader
 from fdengine.files.track import FileTrack
@@ -69,7 +69,7 @@ def align(
     Example:
         found = fd.align("camera.wav", "recorder.wav", "in_step.wav", drift=True)
     """
-    check_switches(drift=drift)
+    checks.switches(drift=drift)
     phat = is_phat(weighting)
     limit_s = math.inf if max_delay_s is None else checks.number("max_delay_s", max_delay_s, 0)
     output = Output(

@@ -11,7 +11,7 @@ from fdengine import checks
 from fdengine.errors import Error
 from fdengine.files import formats, tree, workers
 from fdengine.files.atomic import remove_partials
-from fdengine.files.output import Output, Progress, check_switches
+from fdengine.files.output import Output, Progress
 from fdengine.files.problems import PathLike, explained, file_name
 from fdengine.files.render import Job
 from fdengine.files.tree import Outcome
@@ -81,7 +81,7 @@ def run_batch(
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """`may_spawn` allows new processes, which would run an unguarded script all over again."""
-    check_switches(skip_done=skip_done)
+    checks.switches(skip_done=skip_done)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             f"executor must be a concurrent.futures.Executor, not a {type(executor).__name__}; "

@@ -37,7 +37,7 @@ class Output:
             sample_format_named(self.sample_format)
         if self.gain_db is not None:
             checks.number("gain_db", self.gain_db, -MAX_GAIN_DB, MAX_GAIN_DB)
-        check_switches(dither=self.dither, normalize=self.normalize)
+        checks.switches(dither=self.dither, normalize=self.normalize)
 
     def working_type(self, source: Reader) -> np.dtype[Any]:
         """The float type that loses nothing of the input or of the output."""
@@ -45,13 +45,6 @@ class Output:
             return source.sample_format.dtype
         stored = sample_format_named(self.sample_format)
         return np.result_type(source.sample_format.dtype, stored.dtype)
-
-
-def check_switches(**switches: object) -> None:
-    """`normalize=-3` or `dither="no"` would otherwise mean True."""
-    for name, value in switches.items():
-        if not isinstance(value, bool | np.bool_):
-            raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
 def write_blocks(

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from fdengine import checks
 from fdengine.files import formats
-from fdengine.files.output import Output, Progress, check_switches, write_blocks
+from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.problems import PathLike, Warn, explained, file_name, python_warning
 from fdengine.files.reader import Reader, block_frames
 from fdengine.files.stages import Sound
 from fdengine.processor import Processor
+from fdengine.processor.base import checked_processor
 
 # As a rate for sound, one of these is nearly always a slip.
 _KILOHERTZ = 8, 11.025, 16, 22.05, 24, 32, 44.1, 48, 88.2, 96, 176.4, 192
@@ -76,16 +77,13 @@ class Job:
     output: Output = field(default_factory=Output)
 
     def __post_init__(self) -> None:
-        if not isinstance(self.processor, Processor | None):
-            raise TypeError(
-                "processor must be an effect such as fd.Chorus(), or an fd.Chain of several, "
-                f"not {self.processor!r}"
-            )
+        if self.processor is not None:
+            checked_processor(self.processor)
         if self.channels is not None:
             checks.whole_number("channels", self.channels, 1, checks.MAX_CHANNELS)
         if self.sample_rate is not None:
             checks.sample_rate(self.sample_rate)
-        check_switches(keep_length=self.keep_length)
+        checks.switches(keep_length=self.keep_length)
 
     def run(
         self,

@@ -40,3 +40,9 @@ def sine(turns: Any) -> Any:
     """sin(2 pi turns), of a vector or a float64."""
     nearest = turns - floor(turns + 0.5)
     return nearest * polynomial(_SINE, nearest * nearest)
+
+
+@kernel
+def rotor(turns: Any) -> tuple[Any, Any]:
+    """exp(2 pi i turns) as its cosine and its sine, of a vector or a float64."""
+    return sine(turns + 0.25), sine(turns)

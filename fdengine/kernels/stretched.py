@@ -32,6 +32,8 @@ from fdengine.native.views import aligned_zeros, span
 # From speed 1 to here the output fades from the plain reader's to the stretched one's, so that
 # a sweep has no seam.
 FULLY_STRETCHED = 1.01
+# Of any delay that a user gives. Faster reads, such as a jump, are filtered as if at this speed.
+MAX_SPEED = 256.0
 
 
 def stretched_lookahead(speed: float) -> float:

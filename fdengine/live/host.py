@@ -8,7 +8,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeVar
 
 from fdengine import checks
-from fdengine.files.output import check_switches
 from fdengine.files.problems import PathLike, file_name
 from fdengine.live.engine import Stats
 from fdengine.live.instruments import has_instrument
@@ -18,11 +17,11 @@ from fdengine.live.options import (
     Options,
     checked_latency,
     checked_name,
-    checked_processor,
 )
 from fdengine.live.routing import checked_sockets
 from fdengine.live.session import Session
 from fdengine.processor import Processor
+from fdengine.processor.base import checked_processor
 
 T = TypeVar("T")
 
@@ -85,7 +84,7 @@ class Live:
         on_midi: Callable[[Any], object] | None = None,
     ) -> None:
         self._processor = checked_processor(processor)
-        check_switches(loop=loop)
+        checks.switches(loop=loop)
         count = functools.partial(checks.whole_number, low=1)
         self._options = Options(
             device=_optional(checked_name, "device", device),
@@ -168,7 +167,7 @@ class Live:
 
     @bypass.setter
     def bypass(self, is_bypassed: bool) -> None:
-        check_switches(bypass=is_bypassed)
+        checks.switches(bypass=is_bypassed)
         with self._lock:
             self._bypass = bool(is_bypassed)
             if self._session is not None:

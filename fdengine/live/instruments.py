@@ -1,13 +1,7 @@
 """An instrument is any processor with a method `receive_midi(message)`."""
 
 from fdengine.processor import Chain, Processor
-
-
-def effects_of(processor: Processor) -> list[Processor]:
-    """The links of a chain and of the chains in it, in order; or the processor itself."""
-    if not isinstance(processor, Chain):
-        return [processor]
-    return [effect for link in processor for effect in effects_of(link)]
+from fdengine.processor.chain import effects_of
 
 
 def is_instrument(effect: Processor) -> bool:

@@ -24,7 +24,7 @@ from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State, at_address, type_of
 from fdengine.native.views import matrix
 from fdengine.processor import Chain, Format, Processor
-from fdengine.processor.instance import Instance
+from fdengine.processor.instance import Instance, count_clamped
 
 BYPASS_MS = 10
 LONGEST_LEAD_MS = 500  # the most that a swap waits for the new processor's first sound
@@ -60,7 +60,7 @@ class Mixer(Routine):
     def clamped(self) -> int:
         """How many delays have been out of range."""
         with self._lock:
-            return self._clamped_before + sum(map(_clamped, self._decks))
+            return self._clamped_before + sum(map(count_clamped, self._decks))
 
     def swap(self, processor: Processor, crossfade_ms: float) -> None:
         deck = self._new_deck(processor, crossfade_ms)
@@ -80,7 +80,7 @@ class Mixer(Routine):
     def _free_before(self, number: float) -> None:
         with self._lock:
             while self._decks and self._decks[0].number < number:
-                self._clamped_before += _clamped(self._decks.pop(0))
+                self._clamped_before += count_clamped(self._decks.pop(0))
 
     def _new_deck(self, processor: Processor, crossfade_ms: float) -> State:
         audio = self._audio
@@ -97,10 +97,6 @@ class Mixer(Routine):
             lead=min(latency, round(audio.frames(LONGEST_LEAD_MS))),
             crossfade_frames=max(1, round(audio.frames(crossfade_ms))),
         )
-
-
-def _clamped(deck: State) -> int:
-    return sum(getattr(part, "clamped", 0) for part in set(deck.parts()))
 
 
 @functools.cache

@@ -70,15 +70,6 @@ class Options:
         return Connection(source, output, rate, self.block_size, self.latency_ms)
 
 
-def checked_processor(processor: Any) -> Processor:
-    if not isinstance(processor, Processor):
-        raise TypeError(
-            "processor must be an effect such as fd.Chorus(), or an fd.Chain of several, "
-            f"not {processor!r}"
-        )
-    return processor
-
-
 def checked_name(name: str, value: Any) -> int | str:
     """A device or port: its number, its name, or part of that."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral | str):

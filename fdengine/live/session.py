@@ -15,7 +15,6 @@ from typing import Any
 from fdengine.errors import DeviceError, FileError
 from fdengine.live import driver
 from fdengine.live.engine import Engine
-from fdengine.live.instruments import effects_of
 from fdengine.live.midi import MidiInput
 from fdengine.live.options import Options
 from fdengine.live.playback import Playback
@@ -23,6 +22,7 @@ from fdengine.live.recording import Recording
 from fdengine.live.routing import Routing, Sockets, choose_outputs, choose_sources
 from fdengine.live.stream import Connection, Stream
 from fdengine.processor import Processor
+from fdengine.processor.chain import effects_of
 
 WATCH_S = 0.05
 HURRIED_WATCH_S = 0.002  # while a caller waits for the first block or the last

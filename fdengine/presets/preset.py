@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from fdengine import checks
 from fdengine.presets.catalogue import find_declaration
-from fdengine.processor import Chain, Parameter, ParameterList, Processor
+from fdengine.processor import Chain, Parameter, ParameterList
 
 HIGHEST_CONTROLLER = 127
 
@@ -54,10 +54,3 @@ class Preset:
             raise ValueError(f"{whose} cannot turn {declared.name}, a setting that is given once")
         for end in control.range or ():
             checks.number(f"{whose}: {declared.name}", end, declared.low, declared.high)
-
-
-def flattened(processor: Processor) -> Chain:
-    """The same effects in the same order, as one chain with no chain inside it."""
-    if not isinstance(processor, Chain):
-        return Chain(processor)
-    return Chain(*(effect for link in processor for effect in flattened(link)))

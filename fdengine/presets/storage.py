@@ -10,8 +10,9 @@ from fdengine.errors import FileError
 from fdengine.files.atomic import AtomicFile
 from fdengine.files.problems import PathLike, Unusable, explained, file_name
 from fdengine.presets.layout import Table, from_tables, to_tables
-from fdengine.presets.preset import Preset, flattened
+from fdengine.presets.preset import Preset
 from fdengine.processor import Chain, Processor
+from fdengine.processor.chain import effects_of
 from fdengine.text import read_text
 
 MAX_BYTES = 100_000_000  # a preset may hold a delay curve of a million rows
@@ -38,7 +39,7 @@ def save_preset(processor: Processor, path: PathLike) -> None:
     """
     if not isinstance(processor, Processor):
         raise TypeError(f"processor must be an effect, such as fd.Chorus(), not {processor!r}")
-    write_preset(Preset(flattened(processor)), path)
+    write_preset(Preset(Chain(*effects_of(processor))), path)
 
 
 def shipped_presets() -> dict[str, Path]:

@@ -176,3 +176,12 @@ class Processor:
             if value != self._declared[name].check(self._declared[name].default)
         )
         return f"{type(self).__name__}({', '.join(changed)})"
+
+
+def checked_processor(processor: Any) -> Processor:
+    if not isinstance(processor, Processor):
+        raise TypeError(
+            "processor must be an effect such as fd.Chorus(), or an fd.Chain of several, "
+            f"not {processor!r}"
+        )
+    return processor

@@ -71,3 +71,10 @@ def _chain(state: Fields, block: Samples) -> None:
 @kernel
 def _pass_through(state: Fields, block: Samples) -> None:
     pass
+
+
+def effects_of(processor: Processor) -> list[Processor]:
+    """The links of a chain and of the chains in it, in order; or the processor itself."""
+    if not isinstance(processor, Chain):
+        return [processor]
+    return [effect for link in processor for effect in effects_of(link)]

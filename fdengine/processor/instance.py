@@ -10,7 +10,7 @@ from numba import types
 from fdengine.checks import Samples
 from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
-from fdengine.native.state import Fields, State
+from fdengine.native.state import Fields, Pinned, State
 from fdengine.processor.declarations import GLIDE_S, Parameter
 from fdengine.processor.glide import make_glides
 from fdengine.processor.stage import Format
@@ -71,6 +71,11 @@ class Instance(Routine):
         """Set the parameters' targets. The kernel takes them up at its next block."""
         for name, value in targets.items():
             self._glides.state.target[self._rows[name]] = value
+
+
+def count_clamped(state: Pinned) -> int:
+    """How many delays have been out of range in a state and all that it holds."""
+    return sum(getattr(part, "clamped", 0) for part in set(state.parts()))
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from fdengine.native.compiler import array_type, python_function
 from fdengine.native.routine import run
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.views import matrix
-from fdengine.processor.instance import Instance
+from fdengine.processor.instance import Instance, count_clamped
 from fdengine.processor.stage import Format
 
 if TYPE_CHECKING:
@@ -45,7 +45,7 @@ class Running:
     @property
     def clamped(self) -> int:
         """How many delays have been out of range, where nothing could raise."""
-        return sum(getattr(part, "clamped", 0) for part in set(self.instance.parts()))
+        return count_clamped(self.instance)
 
     def process(self, block: Samples, out: Samples | None = None) -> Samples:
         """Process the next block, without the GIL. `out` may be `block` itself."""

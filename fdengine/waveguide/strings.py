@@ -127,8 +127,7 @@ class Strings(Processor):
 
     def sustain(self, down: bool = True, *, frame: int | None = None, channel: int = 0) -> None:
         """Press or lift the pedal. While it is down, released notes ring on."""
-        if not isinstance(down, bool | np.bool_):
-            raise TypeError(f"down must be True or False, not {down!r}")
+        checks.switches(down=down)
         self._send(Event(_frame(frame), events.SUSTAIN, _channel(channel), value=float(down)))
 
     def all_notes_off(self, *, frame: int | None = None) -> None:

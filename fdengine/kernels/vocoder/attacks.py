@@ -7,12 +7,12 @@ attack is put back, not turned but moved, and its partials carry on from there.
 """
 
 from fdengine.checks import SampleType
+from fdengine.kernels.polynomials import rotor
 from fdengine.kernels.vocoder.pairs import (
     load_pair,
     minus,
     plus,
     power_of,
-    rotor,
     store_pair,
     times,
 )

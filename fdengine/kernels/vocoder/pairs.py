@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdengine.checks import Samples, SampleType
-from fdengine.kernels.polynomials import fit_polynomial, polynomial, sine
+from fdengine.kernels.polynomials import fit_polynomial, polynomial
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import load, store
 from fdengine.native.vectors import LANES, Vector, floor, fma, magnitude, where
@@ -71,12 +71,6 @@ def conjugate(z: Pair) -> Pair:
 @kernel
 def power_of(z: Pair) -> Vector:
     return fma(z[0], z[0], z[1] * z[1])
-
-
-@kernel
-def rotor(turns: Vector) -> Pair:
-    """exp(2 pi i turns)"""
-    return sine(turns + 0.25), sine(turns)
 
 
 @kernel

@@ -7,13 +7,13 @@ alike, so the levels and phases between channels stay as they were.
 import math
 
 from fdengine.checks import Samples, SampleType
+from fdengine.kernels.polynomials import rotor
 from fdengine.kernels.vocoder.pairs import (
     angle_of,
     conjugate,
     load_pair,
     plus,
     power_of,
-    rotor,
     store_pair,
     times,
     wrapped,
