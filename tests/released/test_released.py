@@ -1,0 +1,83 @@
+"""What a release offered still works, and what it stored still opens with the same sound.
+
+Each folder here holds one release. Nothing in those folders is ever changed or removed.
+"""
+
+import functools
+import inspect
+import json
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+import typer
+
+import fdengine as fd
+from fdengine.cli.app import build_app
+
+HERE = Path(__file__).parent
+SURFACES = sorted(HERE.glob("*/surface.json"))
+STORED = sorted([*HERE.glob("*/*.toml"), *HERE.glob("*/*.pickle")])
+
+
+def by_release(path):
+    return f"{path.parent.name}/{path.name}"
+
+
+def assert_takes(function, released, name):
+    """`released` lists the arguments, with a star before those that are only keywords."""
+    signature = inspect.signature(function)
+    positional = [argument for argument in released if not argument.startswith("*")]
+    assert list(signature.parameters)[: len(positional)] == positional, name
+    keywords = [argument[1:] for argument in released if argument.startswith("*")]
+    assert set(keywords) <= signature.parameters.keys(), name
+    signature.bind(*positional, **dict.fromkeys(keywords))  # no new argument is required
+
+
+@pytest.mark.parametrize("surface", SURFACES, ids=by_release)
+def test_every_name_is_there_with_its_arguments(surface):
+    for name, arguments in json.loads(surface.read_text()).items():
+        if " " not in name:
+            found = functools.reduce(getattr, name.split(".")[1:], fd)
+            if arguments:
+                assert_takes(found, arguments, name)
+
+
+@pytest.mark.parametrize("surface", SURFACES, ids=by_release)
+def test_every_command_is_there_with_its_flags(surface):
+    commands = typer.main.get_command(build_app()).commands
+    for name, flags in json.loads(surface.read_text()).items():
+        if " " in name:
+            options = commands[name.split()[1]].params
+            known = {flag for option in options for flag in option.opts + option.secondary_opts}
+            assert {flag[1:] for flag in flags} - {"--help"} <= known, name
+
+
+@pytest.mark.parametrize("path", STORED, ids=by_release)
+def test_a_stored_chain_makes_the_same_sound(path):
+    chain = fd.load_preset(path) if path.suffix == ".toml" else pickle.loads(path.read_bytes())
+    x, rate = soundfile.read(path.with_name("input.flac"))
+    wanted, _ = soundfile.read(path.with_suffix(".flac"))
+    np.testing.assert_allclose(
+        chain(x, rate), wanted, rtol=0, atol=2**-22
+    )  # the files hold 24 bits
+
+
+def test_a_stored_curve_has_the_same_rows():
+    assert fd.Curve.read(HERE / "0.1" / "path.csv") == fd.Curve(
+        [0, 0.25, 0.5], delay_ms=[0, 2.5, 1]
+    )
+
+
+@pytest.mark.parametrize("names", sorted(HERE.glob("*/pickled_names.txt")), ids=by_release)
+def test_every_name_that_a_pickle_may_hold_is_found_by_a_program_that_imported_nothing(names):
+    program = (
+        "import pickle, sys\n"
+        "for module, name in map(str.split, open(sys.argv[1])):\n"
+        "    assert callable(pickle.loads(f'c{module}\\n{name}\\n.'.encode())), name\n"
+    )
+    subprocess.run([sys.executable, "-c", program, names], check=True)
