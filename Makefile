@@ -3,12 +3,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
 
-LIVE_PACKAGES := libportaudio2 jackd2
+LIVE_PACKAGES := libportaudio2 jackd2 pulseaudio pulseaudio-utils libasound2-plugins
 PIPE_PACKAGES := sox ffmpeg
 PEER_PACKAGES := g++ zlib1g-dev juce-modules-source-data libstk-dev faust libcsound64-dev \
 	rubberband-cli
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-platforms test-oldest lint bench clean
 
 demo: .venv/has-plot
 	mkdir -p build
@@ -19,6 +19,16 @@ test: lint
 	$(PYTEST) -rs
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels or bounds"
 	NUMBA_CPU_NAME=generic $(PYTEST) -m kernels
+
+# Other systems and hosts, which are too slow for CI.
+test-platforms: .venv/has-dev
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	$(PYTEST) -rs -m platforms
+
+# The tests again, on the lowest version of every dependency.
+test-oldest: .venv/has-dev
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	sh .ci/oldest
 
 lint: .venv/has-dev
 	$(BIN)/ruff check .

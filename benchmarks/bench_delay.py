@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator
 import fdengine as fd
 from benchmarks import delay_peers
 from benchmarks.measure import BUILD, least_times, print_table, verdict
-from fdengine.kernels.line import PROCESS
+from fdengine.core.delay_line_kernel import PROCESS
 from fdengine.native.compiler import python_function
 from fdengine.native.routine import run
 from fdengine.native.state import at_address, type_of

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 import fdengine as fd
-from fdengine.interpolators.tables import default_band
+from fdengine.core.interpolators.tables import default_band
 
 EVERY = (
     *(f"lagrange{order}" for order in range(1, 16)),

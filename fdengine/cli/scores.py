@@ -8,14 +8,14 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Samples
 from fdengine.errors import FileError
-from fdengine.files.midi import is_note, read_midi
 from fdengine.files.output import NORMAL_PEAK_DB, Output, Progress
-from fdengine.files.problems import PathLike
-from fdengine.files.quantise import peak_of
-from fdengine.files.writer import Writer
+from fdengine.formats.audio.quantise import peak_of
+from fdengine.formats.audio.writer import Writer
+from fdengine.formats.midi import is_note, read_midi
+from fdengine.formats.problems import PathLike
 from fdengine.processor import TAIL_DB, Format, Running
-from fdengine.waveguide.messages import PEDAL_DOWN, SUSTAIN_PEDAL
-from fdengine.waveguide.notes import Note, frequency, key_frequency
+from fdengine.processor.midi import PEDAL_DOWN, SUSTAIN_PEDAL
+from fdengine.processor.notes import Note, frequency, key_frequency
 from fdengine.waveguide.player import CHANNELS
 from fdengine.waveguide.strings import Strings, require_playable
 

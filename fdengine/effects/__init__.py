@@ -1,1 +1,4 @@
-"""Effects: ways of moving the read position. One file each, and arrays only."""
+"""Effects, on arrays only. Each is one file, or one folder with its own kernels.
+
+`shared` has no effect of its own, only what several of them use.
+"""

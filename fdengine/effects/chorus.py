@@ -1,7 +1,13 @@
 """Chorus: copies of the sound at slowly swaying delays."""
 
-from fdengine.effects.sweep import DELAY_GLIDE_S, add_copies, depths_beyond, make_sweep, sweep_tail
-from fdengine.effects.sweep_gains import MAX_FEEDBACK
+from fdengine.effects.shared.sweep import (
+    DELAY_GLIDE_S,
+    add_copies,
+    depths_beyond,
+    make_sweep,
+    sweep_tail,
+)
+from fdengine.effects.shared.sweep_gains import MAX_FEEDBACK
 from fdengine.processor import Count, Format, InterpolatorChoice, Parameter, Processor, Stage
 
 

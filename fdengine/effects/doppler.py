@@ -13,26 +13,27 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.curves.units import SOUND_SPEED_M_S, SOUND_SPEEDS_M_S
-from fdengine.effects.filters import ringing
-from fdengine.effects.room import MaxTime, make_room, require_room
-from fdengine.interpolators import new_reader
-from fdengine.kernels.heads import make_tape, slide, take_over
-from fdengine.kernels.ring import make_rings, write
-from fdengine.kernels.stretched import (
+from fdengine.core.antialiased import (
+    antialias_lookahead,
+    antialias_reach,
     make_antialiased,
     read_antialiased,
-    stretched_lookahead,
-    stretched_reach,
 )
+from fdengine.core.blocks.mix import smoothstep
+from fdengine.core.interpolators import new_reader
+from fdengine.core.interpolators.limits import ringing
+from fdengine.core.ring import make_rings, write
+from fdengine.effects.shared.capacity import MaxTime, choose_capacity, require_capacity
+from fdengine.effects.shared.retiming import make_tape, slide, take_over
+from fdengine.formats.tables.units import SOUND_SPEED_M_S, SOUND_SPEEDS_M_S
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 from fdengine.native.views import span
 from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Size, Stage
-from fdengine.processor.instance import Instance
+from fdengine.processor.description import Runner
 
 MAX_MACH = 0.9
-MAX_SPEED = 1 / (1 - MAX_MACH) + 1  # of reading; catching up with a new path adds less than 1
+FASTEST_READ = 1 / (1 - MAX_MACH) + 1  # of reading; catching up with a new path adds less than 1
 # Beyond the end of its travel the source brakes, over this share of the delay gained till then.
 BRAKING = 0.05
 # After a change, the source joins its new path in this time, or in this many times the gap
@@ -75,12 +76,12 @@ class Doppler(Processor):
             )
 
     def build(self, audio: Format) -> Stage:
-        room = make_room(_longest(self._values, audio), self.max_time_ms, audio, wanted_s=30)
+        room = choose_capacity(_longest(self._values, audio), self.max_time_ms, audio, wanted_s=30)
         fastest = self.sound_speed_m_s / (self.sound_speed_m_s - self.speed_m_s)
-        needed = max(self.interpolator.full_quality_delay, stretched_lookahead(fastest))
+        needed = max(self.interpolator.full_quality_delay, antialias_lookahead(fastest))
         closest = self.distance_m / self.sound_speed_m_s * audio.sample_rate
         latency = max(0, math.ceil(needed - closest))
-        reach, reader = stretched_reach(MAX_SPEED), new_reader(self.interpolator, audio.dtype)
+        reach, reader = antialias_reach(FASTEST_READ), new_reader(self.interpolator, audio.dtype)
         return Stage(
             _doppler,
             latency=latency,
@@ -98,24 +99,24 @@ class Doppler(Processor):
                 gain_tape=make_tape(0, audio.sample_rate),
             ),
             rings=make_rings(audio.channels, room + latency, audio.dtype, reach=reach),
-            antialiased=make_antialiased(reader, MAX_SPEED, audio.dtype),
+            antialiased=make_antialiased(reader, FASTEST_READ, audio.dtype),
             delays=audio.scratch(dtype=np.float64),
             speeds=audio.scratch(dtype=np.float64),
             gains=audio.scratch(dtype=np.float64),
         )
 
-    def check_running(self, values: dict[str, Any], instance: Instance) -> None:
-        require_room(_longest(values, instance.audio), instance.state.room, instance.audio)
+    def check_running(self, values: dict[str, Any], instance: Runner) -> None:
+        require_capacity(_longest(values, instance.audio), instance.state.room, instance.audio)
 
     def tail_frames(self, audio: Format) -> float:
         """The input may end at any point of the path, so this allows for the farthest."""
-        reach = max(ringing(self.interpolator), stretched_lookahead(1))
+        reach = max(ringing(self.interpolator), antialias_lookahead(1))
         return math.ceil(_longest(self._values, audio) + reach)
 
     def _tail_after(self, frames: int, audio: Format) -> float:
         """The time that the last sound takes to arrive, from where the source is then."""
         fastest = self.sound_speed_m_s / (self.sound_speed_m_s - self.speed_m_s)
-        reach = max(ringing(self.interpolator), stretched_lookahead(fastest))
+        reach = max(ringing(self.interpolator), antialias_lookahead(fastest))
         along_m = self.speed_m_s * ((frames + reach) / audio.sample_rate - self.pass_s)
         travel_s = math.hypot(self.distance_m, along_m) / self.sound_speed_m_s
         return min(reach + travel_s * audio.sample_rate, self.tail_frames(audio))
@@ -196,5 +197,5 @@ def _join_path(source: Fields, delay: float, gain: float, frames: float) -> tupl
     """
     taped_delay, taped_gain = slide(source.delay_tape, delay), slide(source.gain_tape, gain)
     joined = min(source.joined + 1 / max(frames, JOIN_PER_GAP * abs(delay - taped_delay)), 1.0)
-    share, source.joined = joined * joined * (3 - 2 * joined), joined
+    share, source.joined = smoothstep(joined), joined
     return taped_delay + share * (delay - taped_delay), taped_gain + share * (gain - taped_gain)

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.curves.units import ROUNDING, in_frames
-from fdengine.effects.filters import loop_interpolator, ringing
-from fdengine.effects.room import MaxTime, make_room, require_room
-from fdengine.interpolators import Interpolator, new_reader
-from fdengine.kernels.blocks import extremes, fill, flushed
-from fdengine.kernels.heads import (
+from fdengine.core.antialiased import antialias_lookahead, make_antialiased, read_antialiased
+from fdengine.core.blocks.feedback import frames_ready
+from fdengine.core.blocks.mix import mix_in
+from fdengine.core.blocks.rows import extremes, fill, flushed
+from fdengine.core.interpolators import Interpolator, new_reader
+from fdengine.core.interpolators.limits import loop_interpolator, ringing
+from fdengine.core.ring import make_rings, write
+from fdengine.effects.shared.capacity import MaxTime, choose_capacity, require_capacity
+from fdengine.effects.shared.retiming import (
     FASTEST_TAPE,
     is_at_rest,
     make_heads,
@@ -21,8 +24,7 @@ from fdengine.kernels.heads import (
     read_heads,
     slide,
 )
-from fdengine.kernels.ring import make_rings, write
-from fdengine.kernels.stretched import make_antialiased, read_antialiased, stretched_lookahead
+from fdengine.formats.tables.units import ROUNDING, in_frames
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 from fdengine.native.views import span
@@ -36,12 +38,12 @@ from fdengine.processor import (
     Stage,
     Switch,
 )
-from fdengine.processor.instance import Instance
+from fdengine.processor.description import Runner
 
 MAX_LOOP_GAIN = 0.995  # feedback times the interpolator's peak gain
 # The damping filter's cutoff is this, over the square of `damping`.
 DULLEST_HZ = 500.0
-TAPE_LOOKAHEAD = stretched_lookahead(FASTEST_TAPE)
+TAPE_LOOKAHEAD = antialias_lookahead(FASTEST_TAPE)
 
 
 class Echo(Processor):
@@ -66,7 +68,7 @@ class Echo(Processor):
 
     def build(self, audio: Format) -> Stage:
         loop = _loop_frames(self.time_ms, audio)
-        room = make_room(loop, self.max_time_ms, audio, wanted_s=Echo.time_ms.high / 1000)
+        room = choose_capacity(loop, self.max_time_ms, audio, wanted_s=Echo.time_ms.high / 1000)
         if self.ping_pong and audio.channels == 1:
             warnings.warn(
                 "ping_pong does nothing on one channel; copy mono to two with --channels 2",
@@ -106,9 +108,9 @@ class Echo(Processor):
         is_swept = self.time_change == "tape"
         return loop_interpolator(self.interpolator) if is_swept else self.interpolator
 
-    def check_running(self, values: dict[str, Any], instance: Instance) -> None:
+    def check_running(self, values: dict[str, Any], instance: Runner) -> None:
         loop = _loop_frames(values["time_ms"], instance.audio)
-        require_room(loop, instance.state.room, instance.audio)
+        require_capacity(loop, instance.state.room, instance.audio)
 
     def tail_frames(self, audio: Format) -> float:
         if self.mix == 0:
@@ -155,13 +157,14 @@ def _echo(state: Fields, block: Samples) -> None:
     for n in range(frames):
         lag = damping[n] * damping[n] * dullest
         poles[n] = lag / (1 + lag)
-    ready = _frames_ready(state, frames)
     first = 0
     while first < frames:
-        count = min(ready, frames - first)
+        count = _frames_to_read(state, first, frames - first)
         _read_repeats(state, first, count)
         _feed_back(state, block, first, count)
-        _blend(state, block, first, count)
+        mix = span(state.mix, first, count)
+        for channel in range(len(block)):
+            mix_in(span(block[channel], first, count), state.wet[channel], mix)
         first += count
 
 
@@ -179,15 +182,16 @@ def _plan_tape(state: Fields, target: float, frames: int) -> None:
 
 
 @kernel
-def _frames_ready(state: Fields, frames: int) -> int:
-    """How many frames the loop can read before it must write, anywhere in this block."""
+def _frames_to_read(state: Fields, first: int, count: int) -> int:
+    """The least of `frames_ready` over the read heads that are in use."""
     heads, lookahead = state.heads, state.lookahead
-    shortest = extremes(span(state.delays if state.uses_tape else heads.new_delays, 0, frames))[0]
-    if heads.is_fading:
-        shortest = min(shortest, extremes(span(heads.old_delays, 0, frames))[0])
-    if state.uses_tape and extremes(span(state.speeds, 0, frames))[1] > 1:
+    if state.uses_tape and extremes(span(state.speeds, first, count))[1] > 1:
         lookahead = max(lookahead, TAPE_LOOKAHEAD)
-    return 1 + int(max(shortest - lookahead, 0.0))
+    delays = state.delays if state.uses_tape else heads.new_delays
+    count = frames_ready(span(delays, first, count), lookahead)
+    if heads.is_fading:
+        count = frames_ready(span(heads.old_delays, first, count), lookahead)
+    return count
 
 
 @kernel
@@ -233,12 +237,3 @@ def _take_input(ping_pong: bool, block: Samples, channel: int, first: int, fed: 
         samples, share = span(block[source], first, len(fed)), 1 / sources
         for n in range(len(fed)):
             fed[n] += share * samples[n]
-
-
-@kernel
-def _blend(state: Fields, block: Samples, first: int, count: int) -> None:
-    mix = span(state.mix, first, count)
-    for channel in range(len(block)):
-        samples, wet = span(block[channel], first, count), state.wet[channel]
-        for n in range(count):
-            samples[n] = (1 - mix[n]) * samples[n] + mix[n] * wet[n]

@@ -5,19 +5,19 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.effects.sweep import (
+from fdengine.core.blocks.mix import mix_in
+from fdengine.core.reader import read
+from fdengine.core.ring import make_rings, write
+from fdengine.effects.shared.sweep import (
     DELAY_GLIDE_S,
     add_copies,
     begin_block,
-    blend,
     centre_lag,
     make_sweep,
     sum_voices,
     sweep_tail,
 )
-from fdengine.effects.sweep_gains import MAX_FEEDBACK
-from fdengine.kernels.reader import read
-from fdengine.kernels.ring import make_rings, write
+from fdengine.effects.shared.sweep_gains import MAX_FEEDBACK
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Stage, Switch
@@ -81,4 +81,4 @@ def _through_zero(state: Fields, block: Samples) -> None:
         sum_voices(state, channel, samples)
         write(ring, samples)
         read(sweep.reader, ring, dry_delays, samples)
-        blend(sweep, samples)
+        mix_in(samples, sweep.wet, state.mix)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.effects.filters import ringing
-from fdengine.effects.sweep import DELAY_GLIDE_S
-from fdengine.interpolators import new_reader
-from fdengine.kernels.oscillator import advance, make_oscillator
-from fdengine.kernels.polynomials import sine
-from fdengine.kernels.reader import read
-from fdengine.kernels.ring import make_rings, write
+from fdengine.core.blocks.oscillator import advance, make_oscillator
+from fdengine.core.blocks.polynomials import sine
+from fdengine.core.interpolators import new_reader
+from fdengine.core.interpolators.limits import ringing
+from fdengine.core.reader import read
+from fdengine.core.ring import make_rings, write
+from fdengine.effects.shared.sweep import DELAY_GLIDE_S
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Stage

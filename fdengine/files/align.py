@@ -7,13 +7,13 @@ from pathlib import Path
 
 from fdengine import checks
 from fdengine.errors import Error
-from fdengine.files import formats
-from fdengine.files.atomic import AtomicFile
-from fdengine.files.markers import moved
 from fdengine.files.output import Output, Progress, write_blocks
-from fdengine.files.problems import STANDARD_STREAM, PathLike, explained, file_name
-from fdengine.files.reader import Reader
-from fdengine.files.track import FileTrack
+from fdengine.files.seekable import FileTrack
+from fdengine.formats.atomic import AtomicFile
+from fdengine.formats.audio import containers
+from fdengine.formats.audio.reader import Reader
+from fdengine.formats.metadata.markers import moved
+from fdengine.formats.problems import STANDARD_STREAM, PathLike, explained, file_name
 from fdengine.timing.drift import OUTLIER, Timing, measure
 from fdengine.timing.matching import is_phat
 from fdengine.timing.search import Line
@@ -123,7 +123,7 @@ def _checked_names(reference: PathLike, other: PathLike, target: PathLike | None
         return None
     target = file_name("the output", target)
     with explained("write", target):
-        formats.container_of(target)
+        containers.container_of(target)
         if target != STANDARD_STREAM and (Path(target).is_file() or not Path(target).exists()):
             AtomicFile(target).discard()
     return target

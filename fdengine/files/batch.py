@@ -9,12 +9,13 @@ from pathlib import Path
 
 from fdengine import checks
 from fdengine.errors import Error
-from fdengine.files import formats, tree, workers
-from fdengine.files.atomic import remove_partials
+from fdengine.files import folders, workers
+from fdengine.files.folders import Outcome
 from fdengine.files.output import Output, Progress
-from fdengine.files.problems import PathLike, explained, file_name
 from fdengine.files.render import Job
-from fdengine.files.tree import Outcome
+from fdengine.formats.atomic import remove_partials
+from fdengine.formats.audio import containers
+from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
 
 MANY_FILES = 256  # enough to repay the second that new processes take to start
@@ -91,7 +92,7 @@ def run_batch(
         "jobs", workers.cores() if jobs is None else jobs, 1, workers.MAX_WORKERS
     )
     root, out_root = Path(file_name("folder", folder)), Path(file_name("out_folder", out_folder))
-    planned = tree.plan(root, out_root, None if ext is None else _extension(ext, job.output))
+    planned = folders.plan(root, out_root, None if ext is None else _extension(ext, job.output))
     with explained("write", str(out_root)):
         out_root.mkdir(parents=True, exist_ok=True)
     if skip_done:
@@ -120,13 +121,13 @@ def _extension(ext: object, output: Output) -> str:
     if not isinstance(ext, str):
         raise TypeError(f"ext must be an extension such as 'flac', not {ext!r}")
     dotted = "." + ext.removeprefix(".")
-    container = formats.EXTENSIONS.get(dotted.lower())
+    container = containers.EXTENSIONS.get(dotted.lower())
     if container is None:
-        known = " ".join(formats.EXTENSIONS)
+        known = " ".join(containers.EXTENSIONS)
         raise ValueError(f"no container has the extension {ext!r}; use one of {known}")
     if output.sample_format is not None:
         with explained("write", f"{dotted} files"):
-            formats.check_held(container, formats.sample_format_named(output.sample_format))
+            containers.check_held(container, containers.sample_format_named(output.sample_format))
     return dotted
 
 

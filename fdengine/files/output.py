@@ -10,12 +10,12 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.files.formats import sample_format_named
-from fdengine.files.metadata import Metadata
-from fdengine.files.problems import STANDARD_STREAM, PathLike, Warn, explained, python_warning
-from fdengine.files.quantise import peak_of
-from fdengine.files.reader import Reader, block_frames
-from fdengine.files.writer import Writer
+from fdengine.formats.audio.containers import sample_format_named
+from fdengine.formats.audio.quantise import peak_of
+from fdengine.formats.audio.reader import Reader, block_frames
+from fdengine.formats.audio.writer import Writer
+from fdengine.formats.metadata.model import Metadata
+from fdengine.formats.problems import STANDARD_STREAM, PathLike, Warn, explained, python_warning
 
 MAX_GAIN_DB = 200.0
 NORMAL_PEAK_DB = -1.0  # leaves room for the peaks between samples, and for a lossy codec

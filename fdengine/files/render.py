@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from fdengine import checks
-from fdengine.files import formats
 from fdengine.files.output import Output, Progress, write_blocks
-from fdengine.files.problems import PathLike, Warn, explained, file_name, python_warning
-from fdengine.files.reader import Reader, block_frames
-from fdengine.files.stages import Sound
+from fdengine.files.pipeline import Sound
+from fdengine.formats.audio import containers
+from fdengine.formats.audio.reader import Reader, block_frames
+from fdengine.formats.problems import PathLike, Warn, explained, file_name, python_warning
 from fdengine.processor import Processor
 from fdengine.processor.base import checked_processor
 
@@ -96,7 +96,7 @@ class Job:
     ) -> None:
         target = file_name("the output", target)
         with explained("write", target):
-            formats.container_of(target)  # before an effect takes seconds to compile
+            containers.container_of(target)  # before an effect takes seconds to compile
         if plot is not None:
             from fdengine.plot import figure, spectrogram
 

@@ -4,33 +4,13 @@ import contextlib
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from typing import Any
 
 MAX_WORKERS = 1024
 
 _worker = threading.local()
-
-
-class SideThread(ThreadPoolExecutor):
-    """One thread that works in order. Once Python is leaving, the caller does the work itself.
-
-    A pool takes nothing more after the main thread has ended, while a recording, or a render in
-    another thread, has yet to be finished.
-    """
-
-    def __init__(self, name: str) -> None:
-        super().__init__(1, name)
-
-    def submit(self, work: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future[Any]:
-        try:
-            return super().submit(work, *arguments, **named)
-        except RuntimeError:
-            self.shutdown()  # all earlier work comes first
-        done: Future[Any] = Future()
-        done.set_result(work(*arguments, **named))
-        return done
 
 
 def cores() -> int:

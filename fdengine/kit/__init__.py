@@ -14,7 +14,7 @@ from fdengine.kit.line import Line, add, read, write
 from fdengine.kit.tuning import Tuning, tune
 from fdengine.native.compiler import kernel
 from fdengine.processor import Choice, Count, Format, Parameter, Processor, Size, Stage, Switch
-from fdengine.waveguide.notes import frequency
+from fdengine.processor.notes import frequency
 
 __all__ = [
     "Choice",

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from fdengine import checks
-from fdengine.interpolators import Interpolator, Thiran, as_interpolator
-from fdengine.interpolators.per_sample import LOOP_TYPE, new_interpolation
-from fdengine.kernels.blocks import flushed
-from fdengine.kernels.per_sample import add_sample, read_sample
-from fdengine.kernels.ring import make_rings, write_sample
+from fdengine.core.blocks.rows import flushed
+from fdengine.core.interpolators import Interpolator, Thiran, as_interpolator
+from fdengine.core.ring import make_rings, write_sample
 from fdengine.native.compiler import kernel
 from fdengine.native.public import public_kernel
 from fdengine.native.state import Fields, State
+from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
+from fdengine.waveguide.per_sample import add_sample, read_sample
 
 
 class Line(State):

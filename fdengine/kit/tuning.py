@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from fdengine import checks
 from fdengine.checks import Floats
-from fdengine.interpolators import Interpolator, as_interpolator
-from fdengine.interpolators.per_sample import new_interpolation
-from fdengine.kernels.per_sample import whole_part
+from fdengine.core.interpolators import Interpolator, as_interpolator
+from fdengine.native import types
 from fdengine.native.compiler import python_function
 from fdengine.native.state import Fields, type_of
-from fdengine.waveguide.notes import Note, described, frequency
+from fdengine.processor.notes import Note, described, frequency
+from fdengine.waveguide.interpolation import new_interpolation
+from fdengine.waveguide.per_sample import whole_part
 from fdengine.waveguide.poles import NEPERS_IN_60_DB, interpolation_error, place_pole
 from fdengine.waveguide.tuning import MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP
 

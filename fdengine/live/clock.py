@@ -5,8 +5,8 @@ import sys
 import time
 
 import numpy as np
-from numba import types
 
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from fdengine.checks import Samples
-from fdengine.kernels import CHUNK
-from fdengine.kernels.blocks import fill
-from fdengine.live.cells import new_cell, published
+from fdengine.core import CHUNK
+from fdengine.core.blocks.rows import fill
 from fdengine.live.clock import make_clock, now
 from fdengine.live.fifo import Fifo, pull, push
 from fdengine.live.levels import fade_ends, limit, meter
 from fdengine.live.mixer import Mixer
 from fdengine.live.routing import Routing
+from fdengine.native import types
 from fdengine.native.atomics import release
+from fdengine.native.cells import new_cell, published
 from fdengine.native.compiler import c_function, kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields, State, type_of

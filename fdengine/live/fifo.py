@@ -6,8 +6,8 @@ Each end owns one counter, which only grows, and publishes it after it has moved
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.live.cells import new_cell, publish, published
 from fdengine.native.atomics import acquire, release
+from fdengine.native.cells import new_cell, publish, published
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, Self, TypeVar
 
 from fdengine import checks
-from fdengine.files.problems import PathLike, file_name
+from fdengine.formats.problems import PathLike, file_name
 from fdengine.live.engine import Stats
 from fdengine.live.instruments import has_instrument
 from fdengine.live.options import (

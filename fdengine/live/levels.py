@@ -3,15 +3,9 @@
 import math
 
 from fdengine.checks import Floats, Samples
-from fdengine.kernels.blocks import flushed
+from fdengine.core.blocks.mix import ramp
+from fdengine.core.blocks.rows import flushed
 from fdengine.native.compiler import kernel
-
-
-@kernel
-def ramp(position: int, length: int) -> float:
-    """Rises from 0 at position 0 to 1 at `length`, with no corner at either end."""
-    share = min(max(position / length, 0.0), 1.0)
-    return share * share * (3 - 2 * share)
 
 
 @kernel

@@ -11,14 +11,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from numba import types
-
 from fdengine.checks import Samples
-from fdengine.kernels.blocks import copy
-from fdengine.live.cells import new_cell, publish, published
+from fdengine.core.blocks.mix import ramp
+from fdengine.core.blocks.rows import copy
 from fdengine.live.instruments import split_after_instruments
-from fdengine.live.levels import ramp
+from fdengine.native import types
 from fdengine.native.atomics import acquire, release
+from fdengine.native.cells import new_cell, publish, published
 from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State, at_address, type_of

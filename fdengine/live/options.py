@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from fdengine import checks
-from fdengine.files.problems import STANDARD_STREAM
+from fdengine.formats.problems import STANDARD_STREAM
 from fdengine.live.devices import LISTING, find_device, list_devices
 from fdengine.live.instruments import starts_with_instrument
 from fdengine.live.routing import Sockets

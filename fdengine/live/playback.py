@@ -7,12 +7,12 @@ import numpy as np
 
 from fdengine.checks import Samples
 from fdengine.errors import FileError
-from fdengine.files.problems import Warn
-from fdengine.files.reader import Reader
-from fdengine.live.cells import published
+from fdengine.formats.audio.reader import Reader
+from fdengine.formats.problems import Warn
 from fdengine.live.fifo import Fifo
 from fdengine.live.routing import Sockets, choose_sources
 from fdengine.live.worker import Worker
+from fdengine.native.cells import published
 
 READ_FRAMES = 2**13  # few enough not to wait long on a pipe that delivers in real time
 

@@ -1,9 +1,9 @@
 """Empties a ring into a file, which is valid at every moment."""
 
-from fdengine.files import formats
-from fdengine.files.problems import Warn, explained
-from fdengine.files.reader import block_frames
-from fdengine.files.writer import Writer
+from fdengine.formats.audio import containers
+from fdengine.formats.audio.reader import block_frames
+from fdengine.formats.audio.writer import Writer
+from fdengine.formats.problems import Warn, explained
 from fdengine.live.fifo import Fifo
 from fdengine.live.worker import Worker
 
@@ -14,7 +14,7 @@ class Recording(Worker):
     def __init__(self, path: str, sample_rate: float, channels: int, *, warn: Warn) -> None:
         super().__init__()
         with explained("write", path):
-            holds_floats = "float32" in formats.container_of(path).sample_formats
+            holds_floats = "float32" in containers.container_of(path).sample_formats
         self.fifo = Fifo.for_file(sample_rate, channels)
         self._writer = Writer(
             path,

@@ -51,5 +51,5 @@ def _effects(first: str = "") -> Iterator[type[Processor]]:
         for name in dir(fdengine):
             found = vars(module).get(name)
             is_effect = isinstance(found, type) and issubclass(found, Processor)
-            if is_effect and found is not None and found.__module__ == module.__name__:
+            if is_effect and found is not None and found.__module__.startswith(module.__name__):
                 yield found

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from fdengine import checks
 from fdengine.errors import FileError
-from fdengine.files.atomic import AtomicFile
-from fdengine.files.problems import PathLike, Unusable, explained, file_name
+from fdengine.formats.atomic import AtomicFile
+from fdengine.formats.problems import PathLike, Unusable, explained, file_name
+from fdengine.formats.text import read_text
 from fdengine.presets.layout import Table, from_tables, to_tables
 from fdengine.presets.preset import Preset
 from fdengine.processor import Chain, Processor
 from fdengine.processor.chain import effects_of
-from fdengine.text import read_text
 
 MAX_BYTES = 100_000_000  # a preset may hold a delay curve of a million rows
 # What word processors and web pages put in place of spaces, quotes and minus signs.

@@ -10,7 +10,7 @@ from typing import Any, Generic, Self, TypeVar, overload
 import numpy as np
 
 from fdengine import checks
-from fdengine.interpolators import NAMES, Interpolator, Sinc, as_interpolator
+from fdengine.core.interpolators import NAMES, Interpolator, Sinc, as_interpolator
 
 Given = TypeVar("Given")
 Held = TypeVar("Held")

@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from numba import types
 
-from fdengine.kernels import CHUNK
-from fdengine.kernels.blocks import fill
+from fdengine.core import CHUNK
+from fdengine.core.blocks.rows import fill
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State

@@ -2,21 +2,19 @@
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numba import types
 
 from fdengine.checks import Samples
+from fdengine.native import types
 from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, Pinned, State
 from fdengine.processor.declarations import GLIDE_S, Parameter
+from fdengine.processor.description import Description
 from fdengine.processor.glide import make_glides
 from fdengine.processor.stage import Format
-
-if TYPE_CHECKING:
-    from fdengine.processor.base import Processor
 
 
 class Instance(Routine):
@@ -25,25 +23,29 @@ class Instance(Routine):
     The processor's setters reach it for as long as it lives.
     """
 
-    def __init__(self, processor: "Processor", audio: Format) -> None:
+    def __init__(self, processor: Description, audio: Format) -> None:
         self.audio = audio
+        # The first build may have to compile, so it runs without the lock, and no setter waits.
+        revision = processor._revision
+        self._build(processor)
         with processor._lock:
-            stage = processor.build(audio)
-            self.latency = stage.latency
-            parameters = self._lay_out_parameters(processor)
-            own = {
-                "glides": self._glides,
-                "frame": audio.first_frame,
-                "sample_rate": audio.sample_rate,
-            }
-            if taken := stage.fields.keys() & (own.keys() | parameters.keys()):
-                raise ValueError(f"the state already has a field {taken.pop()!r}; rename yours")
-            state = State(**stage.fields, **parameters, **own)
-            signature = types.none(array_type(audio.dtype, 2))
-            super().__init__(_with_glides(stage.kernel), signature, state)
+            if processor._revision != revision:
+                self._build(processor)
             processor._instances.add(self)
 
-    def _lay_out_parameters(self, processor: "Processor") -> dict[str, np.ndarray]:
+    def _build(self, processor: Description) -> None:
+        audio = self.audio
+        stage = processor.build(audio)
+        self.latency = stage.latency
+        parameters = self._lay_out_parameters(processor)
+        own = {"glides": self._glides, "frame": audio.first_frame, "sample_rate": audio.sample_rate}
+        if taken := stage.fields.keys() & (own.keys() | parameters.keys()):
+            raise ValueError(f"the state already has a field {taken.pop()!r}; rename yours")
+        state = State(**stage.fields, **parameters, **own)
+        signature = types.none(array_type(audio.dtype, 2))
+        super().__init__(_with_glides(stage.kernel), signature, state)
+
+    def _lay_out_parameters(self, processor: Description) -> dict[str, np.ndarray]:
         """Give each value a glide, and return the rows that the kernel will read."""
         initial: list[float] = []
         glide_frames: list[float] = []

@@ -2,23 +2,21 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Samples, SampleType
-from fdengine.kernels import CHUNK
-from fdengine.kernels.channels import put_rows, take_rows
+from fdengine.core import CHUNK
+from fdengine.core.blocks.channels import put_rows, take_rows
 from fdengine.native.compiler import array_type, python_function
 from fdengine.native.routine import run
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.views import matrix
+from fdengine.processor.description import Description
 from fdengine.processor.instance import Instance, count_clamped
 from fdengine.processor.stage import Format
-
-if TYPE_CHECKING:
-    from fdengine.processor.base import Processor
 
 
 class Running:
@@ -27,7 +25,7 @@ class Running:
     Output frame n + latency belongs to input frame n. A compiled host runs `instance` itself.
     """
 
-    def __init__(self, processor: "Processor", audio: Format) -> None:
+    def __init__(self, processor: Description, audio: Format) -> None:
         self.processor, self.audio = processor, audio
         self.instance = Instance(processor, audio)
         self._state = State(instance=self.instance, rows=audio.scratch(audio.channels))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from fdengine import checks
-from fdengine.kernels import CHUNK
+from fdengine.core import CHUNK
 from fdengine.native.views import aligned_zeros
 
 TAIL_DB = 90  # a tail lasts until the sound has fallen by this much

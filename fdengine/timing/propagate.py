@@ -7,9 +7,9 @@ from scipy.signal import firwin, oaconvolve
 
 from fdengine import checks
 from fdengine.checks import Floats, Samples
-from fdengine.kernels.stretched import MAX_SPEED
-from fdengine.kernels.stretched_taps import BETA
-from fdengine.whole_signal import delay
+from fdengine.core.antialiased import MAX_SPEED
+from fdengine.core.kernels.antialiased_taps import BETA
+from fdengine.core.whole_signal import delay
 
 MIN_DISTANCE_M = 0.001  # the gain, 1 / distance, has no limit nearer in
 MAX_MACH = 1 - 1 / MAX_SPEED  # an approach at Mach M is a read at speed 1 / (1 - M)

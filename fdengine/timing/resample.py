@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.interpolators import Farrow, new_reader
-from fdengine.kernels import CHUNK, resampling
-from fdengine.kernels.stretched import make_antialiased
-from fdengine.kernels.stretched_taps import kaiser_sinc
+from fdengine.core import CHUNK
+from fdengine.core.antialiased import make_antialiased
+from fdengine.core.interpolators import Farrow, new_reader
+from fdengine.core.kernels.antialiased_taps import kaiser_sinc
 from fdengine.native.routine import Routine
+from fdengine.timing import resample_kernel
 
 MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
 MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
@@ -59,8 +60,10 @@ class Resampler:
         self._channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
         self._dtype = checks.sample_type(dtype)
         self._max_speed = min(MAX_FALL * max(float(self._speed), 1.0), MAX_RATIO)
-        self._rings = resampling.make_resampling_rings(self._channels, self._max_speed, self._dtype)
-        self._clock = resampling.make_clock()
+        self._rings = resample_kernel.make_resampling_rings(
+            self._channels, self._max_speed, self._dtype
+        )
+        self._clock = resample_kernel.make_clock()
         self._lock = threading.Lock()  # the kernel runs without the GIL, and trusts the clock
         self._flat = self._channels == 1
         self._start()
@@ -127,19 +130,21 @@ class Resampler:
     def _start(self) -> None:
         self._clock.whole = self._clock.phase = 0
         self._any_ratio: Routine | None = None
-        if resampling.has_few_phases(self._speed):
-            self._use(resampling.make_polyphase(self._speed, self._dtype))
+        if resample_kernel.has_few_phases(self._speed):
+            self._use(resample_kernel.make_polyphase(self._speed, self._dtype))
         else:
             self._use_any_ratio()
         self._set_speed(self._speed, self._speed.denominator)
 
     def _use(self, reader: Routine) -> None:
-        self._converter = resampling.RateConverter(self._rings, self._clock, reader, self._dtype)
+        self._converter = resample_kernel.RateConverter(
+            self._rings, self._clock, reader, self._dtype
+        )
 
     def _use_any_ratio(self) -> None:
         plain = new_reader(_unstretched_sinc(self._taps), self._dtype, causal=False)
         antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
-        self._any_ratio = resampling.make_any_ratio(antialiased, self._dtype)
+        self._any_ratio = resample_kernel.make_any_ratio(antialiased, self._dtype)
         self._use(self._any_ratio)
 
     def _retune(self, speed: Fraction) -> None:
@@ -153,7 +158,7 @@ class Resampler:
         clock, self._speed = self._clock, speed
         clock.phase, clock.phases = clock.phase * phases // clock.phases, phases
         clock.step_whole, clock.step_phase = divmod(int(speed * phases), phases)
-        clock.chunk = max(1, min(CHUNK, math.floor(resampling.MAX_STRIDE / speed)))
+        clock.chunk = max(1, min(CHUNK, math.floor(resample_kernel.MAX_STRIDE / speed)))
         is_copy = speed == 1 and clock.phase == 0
         clock.lookahead = 0 if is_copy else reach(speed, self._taps)
         if self._any_ratio is not None:
@@ -179,7 +184,7 @@ class Shifter(Resampler):
 
 def reach(speed: float | Fraction, taps: int) -> int:
     """How many frames on each side of a position a read may touch."""
-    return max(resampling.lookahead(Fraction(speed)), taps // 2 + 1)
+    return max(resample_kernel.lookahead(Fraction(speed)), taps // 2 + 1)
 
 
 @functools.cache

@@ -12,18 +12,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from fdengine.checks import Floats
-from fdengine.interpolators import Interpolator, new_reader
-from fdengine.interpolators.per_sample import LOOP_TYPE, new_interpolation
-from fdengine.interpolators.tables import lagrange_matrix
-from fdengine.kernels import CHUNK
-from fdengine.kernels.blocks import fill, flushed
-from fdengine.kernels.per_sample import fill_taps, finish_writing, weigh
-from fdengine.kernels.reader import DELAYS, frames_ready, read_before_write
-from fdengine.kernels.ring import make_rings, write
-from fdengine.kernels.thiran import (
+from fdengine.core import CHUNK
+from fdengine.core.blocks.feedback import frames_ready
+from fdengine.core.blocks.rows import fill, flushed
+from fdengine.core.interpolators import Interpolator, new_reader
+from fdengine.core.interpolators.tables import lagrange_matrix
+from fdengine.core.kernels.thiran import (
     MAX_ORDER,
     allpass_output,
     allpass_pole_sum,
@@ -31,12 +27,17 @@ from fdengine.kernels.thiran import (
     restart,
     thiran_feedback,
 )
+from fdengine.core.reader import DELAYS, read_before_write
+from fdengine.core.ring import make_rings, write
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item, load, registers, store_up_to_end
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.vectors import LANES, fma
 from fdengine.native.views import aligned_zeros, span
+from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
+from fdengine.waveguide.per_sample import fill_taps, finish_writing, weigh
 from fdengine.waveguide.tuning import MAX_SECTIONS, make_coefficients
 
 TICK = 128  # frames from one tuning to the next
@@ -195,7 +196,7 @@ def _go_round_moving(sounder: Fields, loop: Fields, drive: Floats) -> None:
     done = 0
     while done < len(drive):
         ahead = span(delays, done, len(drive) - done)
-        fresh = span(delayed, 0, frames_ready(sounder.reader, ahead))
+        fresh = span(delayed, 0, frames_ready(ahead, sounder.reader.full_quality_delay + 1))
         read_before_write(sounder.reader, loop.ring, ahead, fresh)
         for n in range(len(fresh)):
             frame = elapsed + done + n

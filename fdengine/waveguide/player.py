@@ -5,17 +5,17 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import types
 
-from fdengine.interpolators import Interpolator
-from fdengine.kernels import CHUNK
-from fdengine.kernels.blocks import fill
+from fdengine.core import CHUNK
+from fdengine.core.blocks.rows import fill
+from fdengine.core.interpolators import Interpolator
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros, span
-from fdengine.waveguide import events
-from fdengine.waveguide.events import Event, drop_first, make_queue, next_frame, receive
+from fdengine.processor import events
+from fdengine.processor.events import Event, drop_first, make_queue, next_frame, receive
 from fdengine.waveguide.excitation import begin_pluck, edge_seconds
 from fdengine.waveguide.loop import make_loops, make_sounder
 from fdengine.waveguide.slides import begin_slide, make_slide, semitones_at

@@ -4,8 +4,8 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Floats
-from fdengine.interpolators import Interpolator
-from fdengine.waveguide.notes import Note, frequency
+from fdengine.core.interpolators import Interpolator
+from fdengine.processor.notes import Note, frequency
 from fdengine.waveguide.strings import Strings
 
 GAIN_DB = 6.0  # one note needs none of the room that `Strings` leaves for a chord

@@ -8,10 +8,10 @@ Matching phase delay on the unit circle ignores r, and so misses on short notes.
 import cmath
 import math
 
-from fdengine.kernels.per_sample import fill_taps, whole_part
-from fdengine.kernels.thiran import thiran_feedback
+from fdengine.core.kernels.thiran import thiran_feedback
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
+from fdengine.waveguide.per_sample import fill_taps, whole_part
 
 NEPERS_IN_60_DB = math.log(1000)
 SETTLED = 1e-11  # of the delay: 2e-8 cent

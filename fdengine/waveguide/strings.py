@@ -9,8 +9,8 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Floats, Samples
-from fdengine.interpolators import Interpolator
-from fdengine.kernels.blocks import copy, extremes, fill, flushed
+from fdengine.core.blocks.rows import copy, extremes, fill, flushed
+from fdengine.core.interpolators import Interpolator
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields
@@ -24,11 +24,11 @@ from fdengine.processor import (
     Processor,
     Size,
     Stage,
+    events,
 )
-from fdengine.waveguide import events
-from fdengine.waveguide.events import Event
-from fdengine.waveguide.messages import BEND_S, MidiChannel
-from fdengine.waveguide.notes import Note, Notes, described, frequency, key_frequency
+from fdengine.processor.events import Event
+from fdengine.processor.midi import BEND_S, MidiChannel
+from fdengine.processor.notes import Note, Notes, described, frequency, key_frequency
 from fdengine.waveguide.player import CHANNELS, EVERY_CHANNEL, make_player
 from fdengine.waveguide.tuning import period_range
 
@@ -148,6 +148,7 @@ class Strings(Processor):
         """Forget the events that were sent while no stream was running."""
         with self._lock:
             self._score: list[Event] = []
+            self._revision += 1
 
     def build(self, audio: Format) -> Stage:
         open_strings = [frequency(note) for note in self.open_strings]
@@ -193,6 +194,7 @@ class Strings(Processor):
                     events.send(player.queue, event)
             if not players:
                 self._score += [event._replace(frame=max(event.frame, 0)) for event in sent]
+            self._revision += 1
 
 
 def require_playable(

@@ -2,13 +2,12 @@
 
 import math
 
-from numba import types
-
-from fdengine.interpolators import Interpolator
-from fdengine.interpolators.per_sample import new_interpolation
+from fdengine.core.interpolators import Interpolator
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State, type_of
+from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.poles import exponential, logarithm, place_pole
 
 LOWEST_HZ = 8.0  # just under MIDI's lowest note

@@ -8,7 +8,7 @@ inaudible it sleeps, and costs nothing until a pluck or the input wakes it.
 import math
 
 from fdengine.checks import Floats
-from fdengine.kernels.blocks import fill
+from fdengine.core.blocks.rows import fill
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item
 from fdengine.native.routine import run

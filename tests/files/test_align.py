@@ -6,8 +6,8 @@ import soundfile
 from scipy.signal import fftconvolve
 
 import fdengine as fd
-from fdengine.files.reader import Reader
-from tests.files.samples import chunks_of, cue, data, fmt, riff
+from fdengine.formats.audio.reader import Reader
+from tests.formats.samples import chunks_of, cue, data, fmt, riff
 from tests.timing.signals import (
     RECORDINGS,
     level_db,
@@ -141,7 +141,7 @@ def test_reading_does_not_go_back_for_each_window(monkeypatch):
         seek(reader, frame)
 
     monkeypatch.setattr(Reader, "seek", counted)
-    monkeypatch.setattr("fdengine.files.track.PAGES_KEPT", 10)
+    monkeypatch.setattr("fdengine.files.seekable.PAGES_KEPT", 10)
     x = sound(800000)
     store(x, x[100:])
     assert aligned()[0].delay == -100

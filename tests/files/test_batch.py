@@ -8,7 +8,7 @@ import pytest
 import soundfile
 
 import fdengine as fd
-from tests.files.samples import noise
+from tests.formats.samples import noise
 
 NAMES = ["a.wav", "day 1/b.FLAC", "day 1/night/c.aif"]
 

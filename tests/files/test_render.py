@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 import fdengine as fd
-from fdengine.files import reader
-from tests.files.samples import bext, chunks_of, cue, data, fmt, noise, riff, tone
+from fdengine.formats.audio import reader
+from tests.formats.samples import bext, chunks_of, cue, data, fmt, noise, riff, tone
 
 
 @pytest.fixture

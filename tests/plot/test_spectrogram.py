@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from fdengine.plot import spectrogram
-from tests.files.samples import tone
+from tests.formats.samples import tone
 
 
 def analyse(samples, step):

@@ -12,7 +12,7 @@ from fdengine.errors import Error, import_extra
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-    from fdengine.files.tree import Outcome
+    from fdengine.files.folders import Outcome
 
 DASK_TIMEOUT_SECONDS = 10.0
 

@@ -49,8 +49,8 @@ def command(
 
 def _require_two_files(target: str, effects: list[str]) -> None:
     """Say so if OUT was left out, or if a wildcard gave more files, before an effect is blamed."""
-    from fdengine.files.formats import EXTENSIONS, container_of
-    from fdengine.files.problems import explained
+    from fdengine.formats.audio.containers import EXTENSIONS, container_of
+    from fdengine.formats.problems import explained
 
     with explained("write", target):
         container_of(target)

@@ -13,7 +13,7 @@ import soundfile
 import fdengine as fd
 from fdengine.cli.commands import batch
 from fdengine.files.batch import MANY_FILES
-from tests.files.samples import data, fmt, noise, riff
+from tests.formats.samples import data, fmt, noise, riff
 
 
 @pytest.fixture

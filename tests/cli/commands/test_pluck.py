@@ -5,7 +5,7 @@ import soundfile
 
 import fdengine as fd
 from fdengine.cli.commands.pluck import command
-from tests.files.test_midi import on, save_song, tempo
+from tests.formats.test_midi import on, save_song, tempo
 from tests.waveguide.partials import cents, key_hz, measure_partial
 
 RATE = 48000

@@ -12,7 +12,7 @@ import soundfile
 
 import fdengine as fd
 from fdengine.cli.commands.render import command
-from tests.files.samples import data, ffmpeg, fmt, needs_ffmpeg, needs_sox, noise, riff
+from tests.formats.samples import data, ffmpeg, fmt, needs_ffmpeg, needs_sox, noise, riff
 
 PROGRAM = [sys.executable, "-m", "fdengine"]
 STREAM_START = riff(fmt(), data(np.zeros(500_000, "<i2"), size=2**32 - 1), size=2**32 - 1)

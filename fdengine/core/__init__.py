@@ -1,0 +1,14 @@
+"""The delay engine: write samples into a ring buffer, and read them back at any delay.
+
+delay_line     `DelayLine`, for streams; whole_signal has `delay`, for whole arrays
+ring           the ring buffer
+reader         reads a ring through an interpolator, and clamps delays that are out of range
+antialiased    reads a ring faster than real time
+interpolators  Lagrange, Thiran, Sinc and Farrow: a filter design, turned into tables
+kernels        the compiled filters that run those tables
+blocks         building blocks that several effects share: mix, oscillator, feedback loop, FFT
+"""
+
+# The most frames that a kernel is handed at once. Scratch arrays have this length, and together
+# they fit in the CPU's L1 cache.
+CHUNK = 256

@@ -1,0 +1,177 @@
+"""Long FIR interpolators: any design made variable, and the equiripple sincs."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fdengine import checks
+from fdengine.checks import Floats, SampleType
+from fdengine.core.interpolators import tables
+from fdengine.core.interpolators.base import Interpolator, Kernel, Kernels
+from fdengine.core.kernels.farrow import farrow_kernels, make_filter, step_down
+from fdengine.core.ring import MAX_TAPS
+from fdengine.native.state import State
+
+MAX_DEGREE, MAX_SEGMENTS = 15, 1024
+# A design this near to an impulse at a whole delay is taken to mean one. The step is -80 dB.
+IMPULSE_TOLERANCE = 1e-4
+
+
+class _Tabulated(Interpolator):
+    """An FIR interpolator that runs from a Farrow table."""
+
+    taps: int
+
+    @property
+    def matrices(self) -> Floats:
+        """The coefficients, as (segments, degree + 1, taps).
+
+        With `s, u = divmod((delay - (taps / 2 - 1)) * segments, 1)`, the filter for a delay in
+        its centre range is the sum over m of `matrices[s, m] * u ** m`.
+        """
+        view = self._table().view()
+        view.flags.writeable = False
+        return view
+
+    @property
+    def full_quality_delay(self) -> float:
+        return self.taps / 2 - 1
+
+    @functools.cached_property
+    def peak_gain(self) -> float:
+        steps = tables.peak_gain_of_steps(self.full_quality_delay, self._widest_step())
+        return max(tables.peak_gain(self._table()), steps)
+
+    def _table(self) -> Floats:
+        raise NotImplementedError
+
+    def _widest_step(self) -> float:
+        """The widest band of the shorter sincs that it steps down to."""
+        return 1.0
+
+    def _kernels(self, dtype: SampleType) -> Kernels:
+        table = self._table()
+        exact = _is_impulse(_whole_delay_taps(table))
+        state = make_filter(table, dtype, exact=exact)
+        return Kernels(*farrow_kernels(table.shape), state, exact)
+
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
+        return step_down, tables.sinc_steps(self.full_quality_delay, self._widest_step(), dtype)
+
+
+def _whole_delay_taps(table: Floats) -> Floats:
+    """The filter at a whole delay: the start of its range, or for an odd length the middle."""
+    segments, _, taps = table.shape
+    segment, place = divmod(segments * (taps % 2) / 2, 1)
+    return tables.taps_at(table, np.array([place]))[int(segment), 0]
+
+
+def _impulse(taps: int) -> Floats:
+    return np.eye(taps)[(taps - 1) // 2]
+
+
+def _is_impulse(row: Floats) -> bool:
+    return bool(np.abs(row - _impulse(len(row))).sum() < IMPULSE_TOLERANCE)
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Farrow(_Tabulated):
+    """Any FIR design, made variable. Make one with `Farrow.fit`.
+
+    `fit_error_db` is how far its response strays from the design's, at any frequency.
+    """
+
+    taps: int
+    fit_error_db: float
+    _fitted: Floats
+
+    def __init__(self, *args: object, **kwargs: object) -> None:
+        raise TypeError("make a Farrow interpolator with Farrow.fit(design, taps=...)")
+
+    @classmethod
+    def fit(
+        cls,
+        design: Callable[[float], ArrayLike],
+        taps: int,
+        *,
+        degree: int = tables.DEGREE,
+        segments: int = tables.SEGMENTS,
+    ) -> "Farrow":
+        """Fit each tap of `design(delay)` with polynomials in the fraction.
+
+        `design` returns `taps` taps, from 2 to 256, for a delay from taps / 2 - 1 to taps / 2.
+        That range is cut into `segments`, each with polynomials of this `degree`; one segment
+        gives Farrow's classic structure.
+
+        >>> Farrow.fit(lambda d: fd.design.minimax(16, d, band=0.8), taps=16)
+        """
+        if not callable(design):
+            raise TypeError(f"design must be a function from a delay to taps, not {design!r}")
+        taps = checks.whole_number("taps", taps, 2, MAX_TAPS)
+        degree = checks.whole_number("degree", degree, 1, MAX_DEGREE)
+        segments = checks.whole_number("segments", segments, 1, MAX_SEGMENTS)
+
+        def rows(delays: Floats) -> Floats:
+            return np.array([_designed(design, float(delay), taps) for delay in delays.flat])
+
+        table = tables.fit_table(rows, taps, segments, degree)
+        # Interpolation strays most between the two middle nodes.
+        between = tables.fit_nodes(degree)[degree // 2 : degree // 2 + 2].mean(keepdims=True)
+        wanted = rows(tables.segment_delays(taps, segments, between))
+        error = tables.peak_response(tables.taps_at(table, between)[:, 0] - wanted)
+        fitted = object.__new__(cls)
+        error_db = 20 * math.log10(max(error, np.finfo(float).eps))
+        vars(fitted).update(taps=taps, fit_error_db=error_db, _fitted=table)
+        return fitted
+
+    def __repr__(self) -> str:
+        return f"<Farrow of {self.taps} taps, fitted to {self.fit_error_db:.0f} dB>"
+
+    def _table(self) -> Floats:
+        return self._fitted
+
+
+def _designed(design: Callable[[float], ArrayLike], delay: float, taps: int) -> Floats:
+    row = checks.real_array("the design's result", design(delay)).astype(np.float64)
+    if row.shape != (taps,):
+        raise ValueError(
+            f"the design returned shape {row.shape} for delay {delay:g}; "
+            f"it must return one row of taps={taps} FIR taps"
+        )
+    if not np.isfinite(row).all():
+        raise ValueError(f"the design returned NaN or infinity for delay {delay:g}; mend it there")
+    return _impulse(taps) if _is_impulse(row) and delay.is_integer() else row
+
+
+@dataclass(frozen=True, init=False)
+class Sinc(_Tabulated):
+    """An equiripple filter of 8 to 128 taps, in multiples of 8.
+
+    It is accurate up to `band`, a fraction of Nyquist: by default 5/6 for 32 taps and 0.89 for
+    64. A narrower band is more accurate within it.
+    """
+
+    taps: int = field()
+    band: float
+
+    def __init__(self, taps: int, *, band: float | None = None) -> None:
+        taps = checks.whole_number("taps", taps, tables.MIN_SINC_TAPS, tables.MAX_SINC_TAPS)
+        if taps % 8:
+            raise ValueError(f"taps={taps} must be a multiple of 8, such as {round(taps / 8) * 8}")
+        band = tables.default_band(taps) if band is None else checks.number("band", band)
+        if not 0 < band < 1:
+            raise ValueError(f"band={band:g} must lie between 0 and 1, as a fraction of Nyquist")
+        vars(self).update(taps=taps, band=band)
+
+    def __str__(self) -> str:
+        return f"sinc{self.taps}" if self.band == tables.default_band(self.taps) else repr(self)
+
+    def _table(self) -> Floats:
+        return tables.sinc_table(self.taps, self.band)
+
+    def _widest_step(self) -> float:
+        return self.band

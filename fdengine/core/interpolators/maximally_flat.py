@@ -1,0 +1,71 @@
+"""Lagrange and Thiran: exact at 0 Hz, never louder than their input, and so safe in any loop."""
+
+import functools
+from dataclasses import dataclass
+
+from fdengine import checks
+from fdengine.checks import SampleType
+from fdengine.core.interpolators.base import Interpolator, Kernel, Kernels
+from fdengine.core.interpolators.tables import lagrange_matrix, lagrange_steps
+from fdengine.core.kernels import thiran
+from fdengine.core.kernels.farrow import step_down
+from fdengine.core.kernels.lagrange import lagrange_kernels
+from fdengine.core.kernels.short_filters import make_split
+from fdengine.native.state import State
+
+MAX_LAGRANGE_ORDER = 15
+
+
+@dataclass(frozen=True)
+class Lagrange(Interpolator):
+    """The polynomial of an order from 1 to 15 through the nearest samples. Order 1 is linear.
+
+    Sweep with odd orders: an even one changes its whole part at half samples, with a small step.
+    """
+
+    order: int
+
+    def __post_init__(self) -> None:
+        vars(self)["order"] = checks.whole_number("order", self.order, 1, MAX_LAGRANGE_ORDER)
+
+    def __str__(self) -> str:
+        return f"lagrange{self.order}"
+
+    @property
+    def full_quality_delay(self) -> float:
+        return (self.order - 1) / 2
+
+    def _kernels(self, dtype: SampleType) -> Kernels:
+        return Kernels(*_lagrange_kernels(self.order), make_split(dtype))
+
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
+        return step_down, lagrange_steps(self.full_quality_delay, dtype)
+
+
+@functools.cache
+def _lagrange_kernels(order: int) -> tuple[Kernel, Kernel]:
+    return lagrange_kernels(lagrange_matrix(order))
+
+
+@dataclass(frozen=True)
+class Thiran(Interpolator):
+    """The allpass of an order from 1 to 8 with the flattest delay. It dulls no frequency, and a
+    change of delay leaves no transient."""
+
+    order: int
+
+    def __post_init__(self) -> None:
+        vars(self)["order"] = checks.whole_number("order", self.order, 1, thiran.MAX_ORDER)
+
+    def __str__(self) -> str:
+        return f"thiran{self.order}"
+
+    @property
+    def full_quality_delay(self) -> float:
+        return self.order - 0.5
+
+    def _kernels(self, dtype: SampleType) -> Kernels:
+        return Kernels(*thiran.thiran_kernels(self.order), thiran.make_recursion(dtype))
+
+    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
+        return thiran.lower_order, State(below=self.full_quality_delay)

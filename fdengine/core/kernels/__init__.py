@@ -1,0 +1,1 @@
+"""The compiled interpolation filters. They check nothing, and allocate nothing."""

@@ -1,0 +1,1 @@
+"""What several effects use, and the rest of the package does not."""

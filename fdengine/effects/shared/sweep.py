@@ -1,0 +1,221 @@
+"""What Chorus and Flanger share: copies of a sound at swaying delays, with feedback.
+
+Voice k of channel c, both counted from 0, has the delay
+
+    centre + depth * (k (k + 1) / 4 + sin(2 pi (rate t + (k + spread c / channels) / voices)))
+
+The centre is `delay_ms`, raised if need be so that no delay is less than one sample. The first
+term staggers the voices. About one centre, or at even steps, they would add up to a fixed filter.
+
+The kernels take the effect's own state, with its parameters and the field `sweep`. They work with
+*lags*, which are delays less that one sample: a loop can read no later than what it last wrote.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from fdengine.checks import Samples
+from fdengine.core.blocks.feedback import frames_ready
+from fdengine.core.blocks.mix import mix_in
+from fdengine.core.blocks.oscillator import advance, make_oscillator
+from fdengine.core.blocks.polynomials import rotor
+from fdengine.core.blocks.rows import extremes, flushed
+from fdengine.core.interpolators import Interpolator, new_reader
+from fdengine.core.interpolators.limits import loop_interpolator, ringing
+from fdengine.core.reader import read_trusted
+from fdengine.core.ring import make_rings, write
+from fdengine.effects.shared.sweep_gains import is_steady, set_gains, trips_to_silence
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import load, store
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, fma, where
+from fdengine.native.views import span
+from fdengine.processor import Format
+
+# A delay that moves bends the pitch, so whatever moves one glides more slowly than a gain does.
+DELAY_GLIDE_S = 0.1
+
+
+class Swept(Protocol):
+    """What an effect declares to use these kernels, besides `spread` and `mix`."""
+
+    @property
+    def rate_hz(self) -> float: ...
+    @property
+    def depth_ms(self) -> float: ...
+    @property
+    def delay_ms(self) -> float: ...
+    @property
+    def feedback(self) -> float: ...
+    @property
+    def interpolator(self) -> Interpolator: ...
+
+
+def centre_lag(effect: Swept, audio: Format) -> float:
+    """The lag that the voices sway about, exactly as the kernel works it out."""
+    frames_per_ms = audio.sample_rate / 1000
+    return max(effect.delay_ms * frames_per_ms - 1, effect.depth_ms * frames_per_ms)
+
+
+def _stagger(voice: int) -> float:
+    return voice * (voice + 1) / 4
+
+
+def depths_beyond(voices: int) -> float:
+    """How many depths beyond the centre the last voice reaches."""
+    return _stagger(voices - 1) + 1
+
+
+def sweep_tail(effect: Swept, audio: Format, *, voices: int = 1) -> float:
+    """The frames that the copies take to die away."""
+    longest = centre_lag(effect, audio) + depths_beyond(voices) * audio.frames(effect.depth_ms) + 2
+    trips = trips_to_silence(effect.feedback, effect.rate_hz, effect.depth_ms)
+    each_trip = longest + ringing(loop_interpolator(effect.interpolator))
+    return longest + ringing(effect.interpolator) + trips * each_trip
+
+
+def make_sweep(
+    effect: Swept,
+    audio: Format,
+    longest_ms: float,
+    *,
+    voices: int = 1,
+    invert: bool = False,
+    latency: int = 0,
+    first_turns: float = 0,
+) -> State:
+    """The field `sweep`. With a latency, the centre starts there, less than a frame further on."""
+    start_s = (audio.first_frame - latency) / audio.sample_rate
+    reader = new_reader(effect.interpolator, audio.dtype)
+    in_loop = loop_interpolator(effect.interpolator)
+    return State(
+        rings=make_rings(audio.channels, audio.frames(longest_ms) + 2, audio.dtype),
+        reader=reader,
+        loop_reader=reader if in_loop is effect.interpolator else new_reader(in_loop, audio.dtype),
+        reads_twice=in_loop is not effect.interpolator,
+        oscillator=make_oscillator(audio.sample_rate, first_turns + effect.rate_hz * start_s),
+        trim=latency - 1 - centre_lag(effect, audio) if latency else 0.0,
+        polarity=-1.0 if invert else 1.0,
+        staggers=np.array([_stagger(voice) for voice in range(voices)]),
+        # The rest holds one block.
+        least_lag=0.0,
+        greatest_lag=0.0,
+        centre=audio.scratch(dtype=np.float64),
+        depth=audio.scratch(dtype=np.float64),
+        sway_sin=audio.scratch(dtype=np.float64),
+        sway_cos=audio.scratch(dtype=np.float64),
+        lags=audio.scratch(voices, dtype=np.float64),
+        wet_gain=audio.scratch(),
+        loop_gain=audio.scratch(),
+        voice=audio.scratch(),
+        wet=audio.scratch(),
+    )
+
+
+@kernel
+def add_copies(state: Fields, block: Samples) -> None:
+    """The whole effect, where the dry sound is not delayed."""
+    begin_block(state, block.shape[1])
+    for channel in range(len(block)):
+        sum_voices(state, channel, block[channel])
+        mix_in(block[channel], state.sweep.wet, state.mix)
+
+
+@kernel
+def begin_block(state: Fields, frames: int) -> None:
+    """Work out what all voices and channels share."""
+    sweep = state.sweep
+    advance(sweep.oscillator, state.rate_hz, frames)
+    turns, delay_ms, depth_ms = sweep.oscillator.turns, state.delay_ms, state.depth_ms
+    centre, depths, sway_sin, sway_cos = sweep.centre, sweep.depth, sweep.sway_sin, sweep.sway_cos
+    frames_per_ms, trim = state.sample_rate / 1000, sweep.trim
+    for n in range(0, frames, LANES):  # the rows hold whole vectors
+        lag, depth = load(delay_ms, n) * frames_per_ms - 1, load(depth_ms, n) * frames_per_ms
+        cos, sin = rotor(load(turns, n))
+        store(centre, n, where(lag > depth, lag, depth) + trim)
+        store(depths, n, depth)
+        store(sway_sin, n, depth * sin)
+        store(sway_cos, n, depth * cos)
+    # Bounds found once here spare every read from searching its own lags.
+    nearest, farthest = extremes(span(centre, 0, frames))
+    reach = extremes(span(depths, 0, frames))[1] * (1 + 1e-6)  # the sine may round up
+    sweep.least_lag = max(nearest - reach, 0.0)
+    sweep.greatest_lag = farthest + (sweep.staggers[len(sweep.staggers) - 1] + 1) * reach
+    set_gains(state, frames)
+
+
+@kernel
+def _set_lags(state: Fields, channel: int, frames: int) -> None:
+    """Turn the one oscillator to each voice's phase: sin(a + b) = sin a cos b + cos a sin b."""
+    sweep, spread = state.sweep, state.spread
+    centre, depths, sway_sin, sway_cos = sweep.centre, sweep.depth, sweep.sway_sin, sweep.sway_cos
+    voices, place = len(sweep.lags), channel / len(sweep.rings)
+    for k in range(voices):
+        lags, stagger = sweep.lags[k], sweep.staggers[k]
+        if is_steady(spread, frames):
+            cos, sin = rotor((k + spread[0] * place) / voices)
+            for n in range(frames):
+                lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
+        else:
+            for n in range(frames):
+                cos, sin = rotor((k + spread[n] * place) / voices)
+                lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
+
+
+@kernel
+def _lag(centre: float, sway_sin: float, sway_cos: float, cos: float, sin: float) -> float:
+    lag = fma(sway_sin, cos, fma(sway_cos, sin, centre))
+    return lag if lag > 0 else 0.0  # rounding can take the bottom of a sweep below zero
+
+
+@kernel
+def sum_voices(state: Fields, channel: int, samples: Samples) -> None:
+    """Write one channel's samples to its ring, and leave the sum of its voices in `sweep.wet`."""
+    sweep, frames = state.sweep, len(samples)
+    ring = sweep.rings[channel]
+    _set_lags(state, channel, frames)
+    has_loop = not (state.feedback[0] == 0 and is_steady(state.feedback, frames))
+    if has_loop:
+        _write_with_feedback(sweep, ring, samples)
+    else:
+        fed = span(sweep.voice, 0, frames)
+        for n in range(frames):
+            fed[n] = flushed(samples[n])
+        write(ring, fed)
+    if sweep.reads_twice or not has_loop:
+        _read_voices(sweep, sweep.reader, ring, ring.written - frames - 1, 0, frames)
+    wet, wet_gain = sweep.wet, sweep.wet_gain
+    for n in range(frames):
+        wet[n] *= wet_gain[n]
+
+
+@kernel
+def _write_with_feedback(sweep: Fields, ring: Fields, samples: Samples) -> None:
+    """Read and write by turns, as many frames at a time as the shortest lag allows."""
+    done = 0
+    while done < len(samples):
+        count, lookahead = len(samples) - done, sweep.loop_reader.full_quality_delay
+        for k in range(len(sweep.lags)):
+            count = frames_ready(span(sweep.lags[k], done, count), lookahead)
+        _read_voices(sweep, sweep.loop_reader, ring, ring.written - 1, done, count)
+        fed, dry = span(sweep.voice, 0, count), span(samples, done, count)
+        gains, echoes = span(sweep.loop_gain, done, count), span(sweep.wet, done, count)
+        for n in range(count):
+            fed[n] = flushed(dry[n] + gains[n] * echoes[n])
+        write(ring, fed)
+        done += count
+
+
+@kernel
+def _read_voices(
+    sweep: Fields, reader: Fields, ring: Fields, start: int, done: int, count: int
+) -> None:
+    filters, least, greatest = reader.filters, sweep.least_lag, sweep.greatest_lag
+    wet, voice = span(sweep.wet, done, count), span(sweep.voice, 0, count)
+    for k in range(len(sweep.lags)):
+        lags = span(sweep.lags[k], done, count)
+        read_trusted(filters, ring, start, lags, voice if k else wet, least, greatest)
+        if k:
+            for n in range(count):
+                wet[n] += voice[n]

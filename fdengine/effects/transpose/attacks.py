@@ -1,0 +1,84 @@
+"""Keeps an attack whole, and on time.
+
+Turning partials would smear an attack over the whole window. So while one is in view, a second
+spectrum is taken through a gate that shuts it out. Where that is much the weaker, the difference is
+the attack, and is set aside. Notes that ring on through it are left alone. When its time comes, the
+attack is put back, not turned but moved, and its partials carry on from there.
+"""
+
+from fdengine.checks import SampleType
+from fdengine.core.blocks.complex_vectors import (
+    load_pair,
+    minus,
+    plus,
+    power_of,
+    store_pair,
+    times,
+)
+from fdengine.core.blocks.polynomials import rotor
+from fdengine.effects.transpose.phases import MARGIN, turns_in
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import load, store
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, Vector, fma, splat, where
+from fdengine.native.views import aligned_zeros
+
+
+def make_attacks(bins: int, channels: int, dtype: SampleType) -> State:
+    return State(
+        spectra=aligned_zeros((channels, 2 * bins), dtype),  # gated; then the attack
+        excess=aligned_zeros(bins + 2 * MARGIN, dtype),
+    )
+
+
+@kernel
+def compare(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
+    """Find how much more each bin loses to the gate than a note that rings on would."""
+    whole, gated, excess, share = phases.spectra, attacks.spectra, attacks.excess, plan.attack_below
+    for k in range(start, stop, LANES):
+        surplus = splat(excess.dtype.type(0))
+        for channel in range(len(whole)):
+            surplus += power_of(load_pair(whole[channel], k)) * share
+            surplus -= power_of(load_pair(gated[channel], k))
+        store(excess, MARGIN + k, surplus)
+
+
+@kernel
+def _is_attack(attacks: Fields, k: int) -> Vector:
+    """1 or 0, by the vote of each bin and its neighbours."""
+    excess, at = attacks.excess, MARGIN + k
+    votes = fma(load(excess, at), 2.0, load(excess, at - 1) + load(excess, at + 1))
+    return where(votes > 0, splat(excess.dtype.type(1)), 0.0)
+
+
+@kernel
+def set_aside(attacks: Fields, phases: Fields, start: int, stop: int) -> None:
+    """Move the attack out of the spectra that will be turned."""
+    spectra, aside = phases.spectra, attacks.spectra
+    for k in range(start, stop, LANES):
+        is_attack = _is_attack(attacks, k)
+        for channel in range(len(spectra)):
+            whole = load_pair(spectra[channel], k)
+            lost = minus(whole, load_pair(aside[channel], k))
+            attack = lost[0] * is_attack, lost[1] * is_attack
+            store_pair(spectra[channel], k, minus(whole, attack))
+            store_pair(aside[channel], k, attack)
+
+
+@kernel
+def put_back(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
+    """Add the attack, moved to its place. After the last time, its partials carry on from it."""
+    delay, hand_over = plan.attack_delay, plan.ends_attack
+    spectra, previous, turns, aside = phases.spectra, phases.previous, phases.turns, attacks.spectra
+    for k in range(start, stop, LANES):
+        delayed = turns_in(phases, k, -delay)
+        turn = rotor(delayed)
+        for channel in range(len(spectra)):
+            attack = load_pair(aside[channel], k)
+            rest = load_pair(spectra[channel], k)
+            store_pair(spectra[channel], k, plus(rest, times(attack, turn)))
+            if hand_over:
+                store_pair(previous[channel], k, plus(load_pair(previous[channel], k), attack))
+        if hand_over:
+            carried = where(_is_attack(attacks, k) > 0, delayed, load(turns, MARGIN + k))
+            store(turns, MARGIN + k, carried)

@@ -1,0 +1,131 @@
+"""Turns each partial, so that it carries on from the last hop although the hops are stretched.
+
+Every bin around a peak turns as the peak does, so a partial keeps its shape. Every channel turns
+alike, so the levels and phases between channels stay as they were.
+"""
+
+import math
+
+from fdengine.checks import Samples, SampleType
+from fdengine.core.blocks.complex_vectors import (
+    angle_of,
+    conjugate,
+    load_pair,
+    plus,
+    power_of,
+    store_pair,
+    times,
+    wrapped,
+)
+from fdengine.core.blocks.polynomials import rotor
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import item, load, store
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, Vector, convert, fma, lane_numbers, splat, where
+from fdengine.native.views import aligned_zeros, span
+
+# With no stretch, every partial drifts back to the input's phase at this rate: within a second.
+RETURN_HZ = 0.5
+MARGIN = LANES  # zeros around a row of bins, so that each bin has two neighbours
+
+
+def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: SampleType) -> State:
+    return State(
+        bins=bins,
+        return_turns=RETURN_HZ * hop / sample_rate,
+        spectra=aligned_zeros((channels, 2 * bins), dtype),
+        previous=aligned_zeros((channels, 2 * bins), dtype),
+        changes=aligned_zeros(2 * bins, dtype),
+        angles=aligned_zeros(bins, dtype),
+        turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # of the output, ahead of the input
+        follows=aligned_zeros(bins + 2 * MARGIN, dtype),  # 1 where a bin follows its neighbour
+        power=aligned_zeros(bins + 2 * MARGIN, dtype),
+        last_power=aligned_zeros(bins + 2 * MARGIN, dtype),
+    )
+
+
+@kernel
+def turns_in(phases: Fields, k: int, samples: int) -> Vector:
+    """How far the centres of bins k to k + LANES turn in some samples, less most whole turns,
+    which would cost float32 its precision."""
+    per_bin = samples * (0.5 / phases.bins)
+    first = (k + 0.5) * per_bin
+    return fma(convert(lane_numbers(), phases.turns.dtype), per_bin, first - math.floor(first))
+
+
+@kernel
+def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
+    """Measure each bin's frequency over the last hop, and turn it for the samples that the
+    stretch adds."""
+    spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
+    last_power, changes, angles = phases.last_power, phases.changes, phases.angles
+    hop, added = plan.hop, plan.rise - plan.hop
+    most_back = 0.0 if plan.is_stretched else phases.return_turns
+    zero = splat(turns.dtype.type(0))
+    for k in range(start, stop, LANES):
+        level, change = zero, (zero, zero)
+        for channel in range(len(spectra)):
+            now = load_pair(spectra[channel], k)
+            level += power_of(now)
+            change = plus(change, times(now, conjugate(load_pair(previous[channel], k))))
+            store_pair(previous[channel], k, now)
+        store(last_power, MARGIN + k, load(power, MARGIN + k))
+        store(power, MARGIN + k, level)
+        store_pair(changes, k, change)
+    # One long chain of sums would keep the CPU waiting, so there are three short loops.
+    for k in range(start, stop, LANES):
+        store(angles, k, angle_of(load_pair(changes, k)))
+    for k in range(start, stop, LANES):
+        off_centre = wrapped(load(angles, k) - turns_in(phases, k, hop))
+        ahead = load(turns, MARGIN + k) + turns_in(phases, k, added)
+        ahead = wrapped(fma(off_centre, added / hop, ahead))
+        ahead -= where(ahead > most_back, most_back, where(ahead < -most_back, -most_back, ahead))
+        store(turns, MARGIN + k, ahead)
+    turns[MARGIN] = 0  # an offset has no phase to turn
+
+
+@kernel
+def lock_upwards(phases: Fields, start: int, stop: int) -> None:
+    """Hand each peak's turn on to the bins above it, for as long as they fall."""
+    power, turns, follows = phases.power, phases.turns, phases.follows
+    for at in range(MARGIN + start, MARGIN + stop, LANES):
+        _mark(follows, at, load(power, at - 1) > load(power, at))
+    held = turns[MARGIN + start - 1]
+    for at in range(MARGIN + start, MARGIN + stop):
+        held = _hand_on(turns, follows, at, held)
+
+
+@kernel
+def lock_downwards(phases: Fields, start: int, stop: int) -> None:
+    """The same to the bins below, with `start` and `stop` counted from the top. The bin in a
+    valley goes to its louder neighbour."""
+    power, turns, follows, end = phases.power, phases.turns, phases.follows, MARGIN + phases.bins
+    for at in range(end - stop, end - start, LANES):
+        below, here, above = load(power, at - 1), load(power, at), load(power, at + 1)
+        _mark(follows, at, (above > here) & (above > below))
+    held = turns[end - start]
+    for at in range(end - start - 1, end - stop - 1, -1):
+        held = _hand_on(turns, follows, at, held)
+
+
+@kernel
+def _mark(follows: Samples, at: int, mask: Vector) -> None:
+    store(follows, at, where(mask, splat(follows.dtype.type(1)), 0.0))
+
+
+@kernel
+def _hand_on(turns: Samples, follows: Samples, at: int, held: float) -> float:
+    """The held turn if the bin follows, or else its own. A branch could not be predicted."""
+    own, share = item(turns, at), item(follows, at)
+    turn = fma(held, share, own - own * share)
+    span(turns, at, 1)[0] = turn
+    return turn
+
+
+@kernel
+def rotate(phases: Fields, start: int, stop: int) -> None:
+    spectra, turns = phases.spectra, phases.turns
+    for k in range(start, stop, LANES):
+        turn = rotor(load(turns, MARGIN + k))
+        for channel in range(len(spectra)):
+            store_pair(spectra[channel], k, times(load_pair(spectra[channel], k), turn))

@@ -1,0 +1,160 @@
+"""The vocoder as a whole: from rings of input to rings of stretched sound."""
+
+import math
+
+import numpy as np
+
+from fdengine.checks import SampleType
+from fdengine.core import CHUNK
+from fdengine.core.antialiased import antialias_reach
+from fdengine.core.blocks.fft import fft_length, fft_pass
+from fdengine.core.ring import make_rings
+from fdengine.effects.shared.shift_range import MAX_RATIO
+from fdengine.effects.transpose.attacks import compare, make_attacks, put_back, set_aside
+from fdengine.effects.transpose.chirps import (
+    SHORTER,
+    follow,
+    judge,
+    make_motion,
+    seed_turns,
+    sum_wavering,
+)
+from fdengine.effects.transpose.frames import blend, fold, make_frames, pack, unfold, unpack
+from fdengine.effects.transpose.onsets import make_onsets, scan
+from fdengine.effects.transpose.phases import (
+    advance,
+    lock_downwards,
+    lock_upwards,
+    make_phases,
+    rotate,
+)
+from fdengine.effects.transpose.plan import make_plan, next_window
+from fdengine.effects.transpose.schedule import Step, make_schedule
+from fdengine.effects.transpose.timeline import (
+    FRACTION_BITS,
+    make_timeline,
+)
+from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+from fdengine.native.views import aligned_zeros
+
+# Even at the highest speed, a crossfade then keeps clear of the window's faint ends.
+HOPS_PER_WINDOW = 12
+
+
+def half_window(at_least: float) -> int:
+    """Half the next window length that both FFTs can take. It is also the number of bins."""
+    return SHORTER * fft_length(at_least / (2 * SHORTER))
+
+
+def make_stretcher(
+    *,
+    window: float,
+    lookahead: int,
+    semitones: float,
+    sample_rate: float,
+    channels: int,
+    dtype: SampleType,
+    first_frame: int,
+) -> State:
+    """Write to `inputs`, extend `timeline` as far, and call `catch_up`. Then `outputs` holds all
+    that belongs to the input until `latency` frames ago, and `lookahead` frames more.
+
+    The window has at least `window` frames.
+    """
+    bins = half_window(window)
+    hop = 2 * bins // HOPS_PER_WINDOW
+    working_time = hop // 2  # the shortest hop
+    # Half a window to see, the time to work on it, and a hop until the crossfade is over.
+    latency = bins + working_time + hop + lookahead
+    reach = math.ceil(MAX_RATIO * hop) + 1
+    onsets = make_onsets(sample_rate, 2 * hop, first_frame)
+    inputs = make_rings(channels, 2 * (bins + hop + onsets.tick), dtype)
+    unread = MAX_RATIO * (latency - bins + 2 * hop + CHUNK)
+    outputs = make_rings(channels, unread, dtype, reach=antialias_reach(MAX_RATIO))
+    timeline = make_timeline(semitones, latency + hop + CHUNK, outputs[0].mask + 1)
+    # The first window ends within the first hop. Centres fall on whole hops of the signal's time.
+    centre = (bins - first_frame) % hop - bins
+    for ring in outputs:
+        ring.written = int(timeline.positions[centre - hop]) >> FRACTION_BITS
+    frames, short_frames = make_frames(bins, reach, dtype), make_frames(bins // SHORTER, 0, dtype)
+    return State(
+        inputs=inputs,
+        outputs=outputs,
+        timeline=timeline,
+        latency=latency,
+        window_end=centre + bins,
+        plan=make_plan(centre - hop, hop, np.cumsum(frames.window, dtype=float), sample_rate),
+        frames=frames,
+        short_frames=short_frames,
+        onsets=onsets,
+        attacks=make_attacks(bins, channels, dtype),
+        phases=make_phases(bins, channels, hop, sample_rate, dtype),
+        short_phases=make_phases(bins // SHORTER, channels, hop, sample_rate, dtype),
+        motion=make_motion(bins // SHORTER, sample_rate, dtype),
+        tails=aligned_zeros((channels, bins), dtype),
+        schedule=make_schedule(frames.fft, short_frames.fft, channels, working_time),
+    )
+
+
+@kernel
+def catch_up(stretcher: Fields) -> None:
+    """Do every task that has fallen due."""
+    schedule, now = stretcher.schedule, stretcher.timeline.written
+    task = schedule.next_task
+    while stretcher.window_end + schedule.due[task] <= now:
+        if stretcher.plan.is_gated or not schedule.gated[task]:
+            _do(stretcher, task)
+        task += 1
+        if task == len(schedule.due):
+            stretcher.window_end += stretcher.plan.next_hop
+            task = 0
+    schedule.next_task = task
+
+
+@kernel
+def _do(stretcher: Fields, task: int) -> None:
+    schedule, plan, attacks = stretcher.schedule, stretcher.plan, stretcher.attacks
+    step, channel, gated = schedule.step[task], schedule.channel[task], schedule.gated[task]
+    start, stop = schedule.start[task], schedule.stop[task]
+    frames = stretcher.short_frames if schedule.short[task] else stretcher.frames
+    phases = stretcher.short_phases if schedule.short[task] else stretcher.phases
+    if step == Step.SCAN:
+        left_for_later = plan.next_hop * (frames.bins - stop) // frames.bins
+        scan(stretcher.onsets, stretcher.inputs, stretcher.window_end - left_for_later)
+    elif step == Step.PLAN and start == 0:
+        next_window(plan, stretcher.onsets, stretcher.timeline)
+    elif step == Step.FOLD:
+        fold(frames, plan, stretcher.inputs[channel], gated, start, stop)
+    elif step == Step.FFT_PASS:
+        fft_pass(frames.fft, schedule.fft_pass[task], start, stop)
+    elif step == Step.UNPACK:
+        unpack(frames, (attacks.spectra if gated else phases.spectra)[channel], start, stop)
+    elif step == Step.COMPARE:
+        compare(attacks, phases, plan, start, stop)
+    elif step == Step.SET_ASIDE:
+        set_aside(attacks, phases, start, stop)
+    elif step == Step.SEED_TURNS:
+        seed_turns(phases, stretcher.phases, start, stop)
+    elif step == Step.ADVANCE:
+        advance(phases, plan, start, stop)
+    elif step == Step.SUM_WAVERING:
+        sum_wavering(stretcher.motion, stretcher.phases, start, stop)
+    elif step == Step.JUDGE:
+        judge(stretcher.motion, phases, start, stop)
+    elif step == Step.LOCK_UPWARDS:
+        lock_upwards(phases, start, stop)
+    elif step == Step.LOCK_DOWNWARDS:
+        lock_downwards(phases, start, stop)
+    elif step == Step.FOLLOW:
+        follow(phases, stretcher.phases, start, stop)
+    elif step == Step.ROTATE:
+        rotate(phases, start, stop)
+    elif step == Step.PUT_BACK and plan.plays_attack:
+        put_back(attacks, phases, plan, start, stop)
+    elif step == Step.PACK:
+        pack(frames, phases.spectra[channel], start, stop)
+    elif step == Step.UNFOLD:
+        unfold(frames, start, stop)
+    elif step == Step.BLEND:
+        blend(frames, plan, stretcher.tails[channel], stretcher.outputs[channel], start, stop)

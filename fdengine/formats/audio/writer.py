@@ -1,0 +1,202 @@
+"""Write an audio file in blocks, so that it is either whole or absent."""
+
+import contextlib
+import math
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fdengine import checks
+from fdengine.checks import Samples
+from fdengine.formats.atomic import AtomicFile
+from fdengine.formats.audio import containers
+from fdengine.formats.audio.containers import SampleFormat
+from fdengine.formats.audio.quantise import Quantiser
+from fdengine.formats.audio.wav_sink import CODES, Plan, WavSink
+from fdengine.formats.metadata.model import Metadata
+from fdengine.formats.problems import (
+    STANDARD_STREAM,
+    PathLike,
+    Unusable,
+    Warn,
+    explained,
+    file_name,
+    python_warning,
+)
+
+_MOST_NAMES = 12  # in the remark on lost metadata
+
+
+class Sink(Protocol):
+    """An encoder of one open file."""
+
+    lost: list[str]  # the metadata that it cannot keep
+
+    def write(self, samples: NDArray[Any]) -> None: ...
+    def finish(self) -> None: ...
+    def abandon(self) -> None: ...
+
+
+class Writer:
+    """An audio file, or "-" for WAV on standard output, open for writing. Use it in a `with`.
+
+    The extension picks the container. `sample_format` is used or refused; without it, `like` is
+    used if the container holds it, or else the nearest. `frames` is the most that will come,
+    if that is known. The file takes its name on `close`; a failure leaves the old one in place.
+
+    `gain_db` is the gain that the user asked for, for the advice on clipping.
+
+    A `recording` cannot be made again. It takes its name with the first block, is kept and
+    finished after any failure, and stores a sample that is not finite as silence.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        sample_rate: float,
+        channels: int,
+        *,
+        sample_format: str | None = None,
+        like: SampleFormat | None = None,
+        metadata: Metadata | None = None,
+        frames: int | None = None,
+        dither: bool = False,
+        gain_db: float = 0.0,
+        recording: bool = False,
+        warn: Warn = python_warning,
+    ) -> None:
+        path = file_name("the output", path)
+        self.name = "standard output" if path == STANDARD_STREAM else path
+        self._warn, self._recording, self._open = warn, recording, True
+        self._gain_db = gain_db
+        self._remarks: list[str] = []
+        self.channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
+        rate = self._whole_rate(checks.sample_rate(sample_rate))
+        with explained("write", self.name):
+            container = self._container = containers.container_of(path)
+            stored = self.sample_format = self._choose(container, sample_format, like)
+            containers.check_fit(container, stored, rate, self.channels)
+            plan = Plan(container, stored, rate, self.channels, frames, metadata or Metadata())
+            self._quantiser = Quantiser(stored, dither=dither)
+            self._output = AtomicFile(path)
+            try:
+                self._sink = _open_sink(self._output, plan)
+            except BaseException:
+                self._output.discard()
+                raise
+
+    @property
+    def frames(self) -> int:
+        return self._quantiser.frames
+
+    @property
+    def peak(self) -> float:
+        """The largest magnitude so far, before any clipping."""
+        return self._quantiser.peak
+
+    def write(self, block: Samples) -> None:
+        """Append floats of shape (frames, channels), or (frames,) for mono. Full scale is 1."""
+        block = checks.audio("block", block)
+        block = checks.columns(checks.block("block", block, self.channels, block.dtype))
+        if self._recording:
+            block = np.nan_to_num(block, posinf=0, neginf=0)
+        with explained("write", self.name):
+            self._sink.write(self._quantiser.convert(block))
+            if self._recording and len(block):
+                self._output.publish()
+
+    def close(self) -> None:
+        """Finish the file, give it its name, and tell what did not go into it unchanged."""
+        if not self._open:
+            return
+        try:
+            with explained("write", self.name):
+                self._sink.finish()
+                self._output.commit()
+        finally:
+            self._release()
+        for remark in self._all_remarks():
+            self._warn(remark)
+
+    def abort(self) -> None:
+        """Give up after a failure: remove the file, or keep what there is of a recording."""
+        if not self._open:
+            return
+        try:
+            if self._recording:
+                with contextlib.suppress(OSError, Unusable):
+                    self._sink.finish()
+        finally:
+            self._release()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure:
+            self.abort()
+        else:
+            self.close()
+
+    def _release(self) -> None:
+        self._open = False
+        try:
+            self._sink.abandon()
+        finally:
+            self._output.discard()
+
+    def _whole_rate(self, sample_rate: float) -> int:
+        whole = round(sample_rate)
+        if whole != sample_rate:
+            self._remarks.append(
+                f"{self.name} is sampled at {sample_rate:.12g} Hz but labelled {whole} Hz, "
+                "as a file's rate is a whole number"
+            )
+        return whole
+
+    def _choose(
+        self, container: containers.Container, name: str | None, like: SampleFormat | None
+    ) -> SampleFormat:
+        if name is not None:
+            return containers.sample_format_named(name)
+        wanted = like or containers.SAMPLE_FORMATS["pcm24"]
+        if self.name == "standard output" and wanted.name not in CODES:
+            container = containers.EXTENSIONS[".rf64"]  # as WAV, but without the codecs
+        stored = containers.nearest_format(container, wanted, self.channels)
+        if stored.is_rounded and stored.bits < wanted.bits and wanted.kind != "lossy":
+            self._remarks.append(
+                f"{self.name} is {stored.name}, as {container.name} cannot hold {wanted.name}"
+            )
+        return stored
+
+    def _all_remarks(self) -> list[str]:
+        remarks = list(self._remarks)
+        if lost := self._sink.lost:
+            more = f", and {len(lost) - _MOST_NAMES} more" if len(lost) > _MOST_NAMES else ""
+            remarks.append(f"not kept in {self.name}: {', '.join(lost[:_MOST_NAMES])}{more}")
+        if clipped := self._quantiser.clipped:
+            over_db = 20 * math.log10(self.peak)
+            remarks.append(
+                f"{clipped} samples of {self.name} were clipped, with a peak of "
+                f"{over_db:+.2f} dBFS; {self._remedy_for_clipping(over_db)}"
+            )
+        return remarks
+
+    def _remedy_for_clipping(self, over_db: float) -> str:
+        if self._recording:
+            return "lower the level"
+        gain_db = math.floor(10 * (self._gain_db - over_db)) / 10
+        holds_floats = "float32" in self._container.sample_formats
+        return f"use --gain-db {gain_db:g}" + (
+            " or --sample-format float32" if holds_floats else ""
+        )
+
+
+def _open_sink(output: AtomicFile, plan: Plan) -> Sink:
+    if plan.container.is_wav and plan.stored.name in CODES:
+        return WavSink(output, plan)
+
+    from fdengine.formats.audio.encoded import EncodedSink  # most renders never load libsndfile
+
+    return EncodedSink(output, plan)

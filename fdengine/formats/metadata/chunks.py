@@ -1,0 +1,81 @@
+"""The structure that WAV and AIFF share: four letters, a size, a body, padding to an even size."""
+
+import re
+import struct
+from collections.abc import Collection, Iterable, Iterator
+from typing import BinaryIO, NamedTuple
+
+from fdengine.formats.metadata.model import MAX_CHUNKS, MAX_METADATA_BYTES, Chunk
+
+HEADER_BYTES = 8
+FORM_BYTES = 12  # "RIFF", the size of the rest, "WAVE"
+MAX_SIZE = 0xFFFF_FFFF
+_NAME = re.compile(rb"[!-~][ -~]{3}")
+
+
+class Place(NamedTuple):
+    """Where a chunk's body lies in its file."""
+
+    name: bytes
+    start: int
+    size: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.size
+
+
+def read_at(file: BinaryIO, position: int, size: int) -> bytes:
+    file.seek(position)
+    return file.read(size)
+
+
+def _place_at(file: BinaryIO, position: int, order: str) -> Place | None:
+    header = read_at(file, position, HEADER_BYTES)
+    if len(header) < HEADER_BYTES or not _NAME.match(header):
+        return None
+    return Place(header[:4], position + HEADER_BYTES, struct.unpack(order + "I", header[4:])[0])
+
+
+def walk(
+    file: BinaryIO, position: int, end: int, order: str = "<", *, padded: bool = False
+) -> Iterator[Place]:
+    """The chunks from `position` on, until one makes no sense. The last may pass `end`.
+
+    `order` is the byte order, as `struct` spells it. `padded` says that an odd size came before.
+    """
+    for _ in range(MAX_CHUNKS):
+        if position >= end:
+            return
+        # Many programs forget the padding, so look on both sides of it, for a chunk that fits.
+        starts = (position + 1, position) if padded else (position,)
+        places = [place for start in starts if (place := _place_at(file, start, order))]
+        if not places:
+            return
+        place = min(places, key=lambda each: each.end > end)
+        yield place
+        position, padded = place.end, place.size % 2 == 1
+
+
+def load(
+    file: BinaryIO, places: Iterable[Place], audio_start: int, skip: Collection[bytes]
+) -> tuple[list[Chunk], list[str]]:
+    """Read chunks into memory. Also return the names of those that there is no room for."""
+    chunks, lost, room = [], [], MAX_METADATA_BYTES
+    for place in places:
+        if place.name in skip:
+            continue
+        if place.size > room:
+            lost.append(f"{place.name.decode().strip()} (too large)")
+            continue
+        room -= place.size
+        body = read_at(file, place.start, place.size)
+        chunks.append(Chunk(place.name, body, after_audio=place.start > audio_start))
+    return chunks, lost
+
+
+def pack(chunks: Iterable[Chunk], order: str = "<") -> bytes:
+    return b"".join(
+        struct.pack(order + "4sI", name, len(body)) + body + bytes(len(body) % 2)
+        for name, body, _ in chunks
+    )

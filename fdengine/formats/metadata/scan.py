@@ -1,0 +1,130 @@
+"""The metadata of files other than WAV. libsndfile shows ten tags, and hides that there is more."""
+
+import io
+import struct
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import BinaryIO
+
+from fdengine.formats.metadata import chunks, flac_blocks, id3
+from fdengine.formats.metadata.chunks import read_at
+from fdengine.formats.metadata.model import (
+    MAX_CHUNKS,
+    MAX_METADATA_BYTES,
+    USUAL_SPEAKERS,
+    Chunk,
+    Metadata,
+    decode_text,
+)
+
+# The FLAC blocks that stay true of the output, under the names that messages use.
+FLAC_CHUNKS = {
+    flac_blocks.APPLICATION: b"application data",
+    flac_blocks.CUESHEET: b"cue sheet",
+    flac_blocks.PICTURE: b"pictures",
+}
+AIFF_TAGS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
+_AIFF_STRUCTURE = {b"COMM", b"SSND", b"FVER", b"PEAK", b"FLLR"}
+_CAF_STRUCTURE = {b"desc", b"data", b"free", b"pakt", b"kuki", b"peak", b"info"}
+_W64_STRUCTURE = {b"fmt ", b"fact", b"data", b"junk", b"levl"}
+_OGG_PAGE_HEADER_BYTES = 27
+
+
+def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Metadata:
+    """`kind` and `tags` are what libsndfile made of the file."""
+    known = Metadata(tags={name: [text] for name, text in tags.items() if text})
+    length = file.seek(0, io.SEEK_END)
+    match kind:
+        case "FLAC":
+            return _flac(file, channels)
+        case "OGG":
+            speakers = USUAL_SPEAKERS.get(channels) if channels > 2 else None
+            return Metadata(tags=_ogg_comments(file) or known.tags, speakers=speakers)
+        case "AIFF":
+            return _aiff(file, length)
+        case "MP3":
+            return replace(known, lost=tuple(id3.extras(file)))
+        case "WAV" | "WAVEX":  # only an ID3 tag in front keeps one from our own parser
+            return replace(known, lost=("ID3 tags and the WAV chunks behind them",))
+        case "CAF":
+            return replace(known, lost=tuple(_caf_extras(file, length, channels)))
+        case "W64":
+            return replace(known, lost=tuple(_w64_extras(file, length, channels)))
+    return known
+
+
+def _flac(file: BinaryIO, channels: int) -> Metadata:
+    stream_start = id3.tag_end(file)
+    tags, kept, lost = {}, [], ["ID3 tags"] if stream_start else []
+    for kind, start, size in flac_blocks.walk(file, stream_start):
+        if kind == flac_blocks.COMMENTS:
+            tags = flac_blocks.parse_comments(read_at(file, start, size))
+        elif kind in FLAC_CHUNKS and start + size > MAX_METADATA_BYTES:
+            lost.append(f"{FLAC_CHUNKS[kind].decode()} (too large)")
+        elif kind in FLAC_CHUNKS:
+            kept.append(Chunk(FLAC_CHUNKS[kind], read_at(file, start, size)))
+    try:
+        speakers: int | None = int(tags.pop(flac_blocks.SPEAKERS_TAG)[0], 16) % 2**32
+    except (KeyError, ValueError):
+        speakers = USUAL_SPEAKERS[channels] if channels > 2 else None
+    return Metadata("FLAC", tags, tuple(kept), tuple(lost), speakers)
+
+
+def _ogg_comments(file: BinaryIO) -> dict[str, list[str]]:
+    """The comments are the second packet, which starts on the second page."""
+    packet, position = bytearray(), 0
+    for page in range(MAX_CHUNKS):
+        header = read_at(file, position, _OGG_PAGE_HEADER_BYTES)
+        if len(header) < _OGG_PAGE_HEADER_BYTES or len(packet) > MAX_METADATA_BYTES:
+            break
+        segments = file.read(header[-1])
+        position = file.tell() + sum(segments)
+        if page > 0:
+            packet += file.read(sum(segments))
+            if min(segments, default=0) < 255:  # a short segment ends a packet
+                break
+    for magic in b"\x03vorbis", b"OpusTags":
+        if packet.startswith(magic):
+            return flac_blocks.parse_comments(bytes(packet[len(magic) :]))
+    return {}
+
+
+def _aiff(file: BinaryIO, length: int) -> Metadata:
+    places = []
+    for place in chunks.walk(file, chunks.FORM_BYTES, length, ">"):
+        if place.end > length or (place.name, place.size) == (b"SSND", 0):
+            break  # cut off, or from a pipe: the rest is audio
+        places.append(place)
+    found, lost = chunks.load(file, places, 0, _AIFF_STRUCTURE)
+    tags: dict[str, list[str]] = {}
+    for chunk in found:
+        if chunk.name in AIFF_TAGS and (text := decode_text(chunk.body)):
+            tags.setdefault(AIFF_TAGS[chunk.name], []).append(text)
+    others = tuple(chunk for chunk in found if chunk.name not in AIFF_TAGS)
+    return Metadata("AIFF", tags, others, tuple(lost))
+
+
+def _caf_extras(file: BinaryIO, length: int, channels: int) -> Iterator[str]:
+    position, header = 8, struct.Struct(">4sQ")
+    for _ in range(MAX_CHUNKS):
+        if position + header.size > length:
+            return
+        name, size = header.unpack(read_at(file, position, header.size))
+        if name == b"chan":
+            yield from ["the speaker layout"] * (channels > 2)
+        elif name not in _CAF_STRUCTURE:
+            yield decode_text(name)
+        position += header.size + size
+
+
+def _w64_extras(file: BinaryIO, length: int, channels: int) -> Iterator[str]:
+    position, header = 40, struct.Struct("<4s12xQ")
+    for _ in range(MAX_CHUNKS):
+        if position + header.size > length:
+            return
+        name, size = header.unpack(read_at(file, position, header.size))
+        if name == b"fmt " and channels > 2 and file.read(2) == b"\xfe\xff":
+            yield "the speaker layout"
+        elif name not in _W64_STRUCTURE:
+            yield name.decode() if name.isalnum() else "markers or other chunks"
+        position += max(size + -size % 8, header.size)

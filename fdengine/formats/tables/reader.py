@@ -1,0 +1,175 @@
+"""Reads a curve's rows from a text file."""
+
+import csv
+import os
+import re
+from array import array
+from collections.abc import Iterator
+
+import numpy as np
+
+from fdengine import checks
+from fdengine.checks import Floats
+from fdengine.errors import FileError
+from fdengine.formats.tables import units
+from fdengine.formats.tables.header import SPACES, Column, Fault, Header, find_header, quoted
+from fdengine.formats.tables.numbers import Notation, is_number, plain_decimal_mark, tidy
+from fdengine.formats.text import read_text
+
+MAX_BYTES = 100_000_000
+_SPLIT_CHARACTERS = 1 << 16  # at a time: as a list of lines, a text takes four times the memory
+
+# A spreadsheet's errors, such as #N/A, #DIV/0! or #####, are missing cells and not remarks.
+_REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/?[AVD]\b|#+\s*[,;|\s]\s*[-+.\d])")
+_CLOSING_REMARK = re.compile(r'\s#\s[^"#]*$')
+_RULE = re.compile(r"[-=_+: ]{6,}|```")
+_ROW_NUMBERS = re.compile(r"|#|i|n|id|idx|index|row|no\.?|nr\.?|unnamed: 0|\.\.\.1", re.IGNORECASE)
+
+
+def read_table(path: str | os.PathLike[str]) -> tuple[Floats, str, Floats]:
+    """The times, the name of the other columns' unit, and their values as (rows, columns)."""
+    text = read_text(path, what="curve", max_bytes=MAX_BYTES)
+    try:
+        return parse_table(text)
+    except Fault as fault:
+        raise FileError(f"cannot read the curve {os.fspath(path)}: {fault}") from None
+
+
+def parse_table(text: str) -> tuple[Floats, str, Floats]:
+    """The same for a file's text. Raises Fault."""
+    header = find_header(_lines(text))
+    body = "".join(text.split("\n", header.line)[header.line :])
+    _check_size(header, body)
+    table, line_numbers = _plain_numbers(header, body) or _numbers(header, body)
+    with np.errstate(over="ignore"):
+        table *= [column.factor for column in header.columns]
+    is_new = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]  # a row said twice is no conflict
+    table, line_numbers, unit = table[is_new], line_numbers[is_new], header.columns[1].key
+    if fault := units.first_fault(table[:, 0], table[:, 1:], unit):
+        raise Fault(int(line_numbers[fault[0]]), fault[1])
+    return table[:, 0], unit, table[:, 1:]
+
+
+def _lines(text: str) -> Iterator[str]:
+    start = 0
+    while (end := text.find("\n", start + _SPLIT_CHARACTERS)) >= 0:
+        yield from text[start:end].split("\n")
+        start = end + 1
+    yield from text[start:].split("\n")
+
+
+def _check_size(header: Header, body: str) -> None:
+    width = len(header.columns)
+    if width - 1 > checks.MAX_CHANNELS:
+        raise Fault(header.line, f"{width - 1} delays; the most is {checks.MAX_CHANNELS} channels")
+    rows = sum(map(bool, _lines(body)))
+    if rows * width > units.MAX_NUMBERS:
+        raise Fault(
+            None,
+            f"{rows} rows of {width} columns are more than {units.MAX_NUMBERS} numbers; "
+            "use fewer rows",
+        )
+
+
+def _plain_numbers(header: Header, body: str) -> tuple[Floats, np.ndarray] | None:
+    """As `_numbers`, but far faster, for the bare numbers that programs write.
+
+    None for anything else, so that what is odd or wrong has one reading and one message.
+    """
+    mark = plain_decimal_mark(body, header.delimiter)
+    if mark is None or _other_places(header):
+        return None
+    delimiter = None if header.delimiter == SPACES else header.delimiter
+    try:
+        table = np.loadtxt(_lines(body.replace(mark, ".")), delimiter=delimiter, ndmin=2)
+    except ValueError:
+        return None
+    line_numbers = header.line + 1 + np.flatnonzero(np.fromiter(map(bool, _lines(body)), bool))
+    if table.shape != (len(line_numbers), len(header.titles)):
+        return None
+    return table[:, [column.place for column in header.columns]], line_numbers
+
+
+def _numbers(header: Header, body: str) -> tuple[Floats, np.ndarray]:
+    """The header's columns as (rows, columns), and the line of each row."""
+    notation = Notation(header.delimiter)
+    numbers, line_numbers = array("d"), array("q")
+    doubtful: dict[int, str] = {}  # by their place in `numbers`
+    others = _other_places(header)
+    for line, cells in _rows(header, body):
+        if others or len(cells) > len(header.titles):
+            _check_other_cells(header, others, line, cells)
+        for column in header.columns:
+            cell = cells[column.place] if column.place < len(cells) else ""
+            try:
+                number = notation.read(cell := column.without_unit(cell))
+            except ValueError:
+                raise Fault(line, _not_a_number(cell, column, cells)) from None
+            if number is None:
+                doubtful[len(numbers)] = cell
+            numbers.append(number or 0.0)
+        line_numbers.append(line)
+    if not line_numbers:
+        raise Fault(header.line, "no rows follow the header; add a time and a delay under it")
+    for place, cell in doubtful.items():
+        try:
+            numbers[place] = notation.settle(cell)
+        except ValueError as error:
+            raise Fault(line_numbers[place // len(header.columns)], str(error)) from None
+    return np.array(numbers).reshape(len(line_numbers), -1), np.array(line_numbers)
+
+
+def _rows(header: Header, body: str) -> Iterator[tuple[int, list[str]]]:
+    """Each row under the header that holds anything, and the line on which it starts."""
+    lines = (_without_remark(line) for line in _lines(body))
+    if header.delimiter == SPACES:
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    line = header.line + 1
+    try:
+        for row in reader:
+            cells = [tidy(cell) for cell in row]
+            if any(cells) and cells != header.titles and not _RULE.fullmatch("".join(cells)):
+                yield line, cells
+            line = header.line + 1 + reader.line_num
+    except csv.Error:
+        raise Fault(line, "its quotation marks do not enclose a cell; remove them") from None
+
+
+def _without_remark(line: str) -> str:
+    if "#" not in line:
+        return line
+    return "" if _REMARK.match(line) else _CLOSING_REMARK.sub("", line)
+
+
+def _other_places(header: Header) -> list[int]:
+    """The columns that may hold only words: all that are not read, but for leading row numbers."""
+    used = {column.place for column in header.columns}
+    return [
+        place
+        for place, title in enumerate(header.titles)
+        if place not in used and not (place < min(used) and _ROW_NUMBERS.fullmatch(title))
+    ]
+
+
+def _check_other_cells(header: Header, others: list[int], line: int, cells: list[str]) -> None:
+    """A number with no place may be a channel, or half of a number, so it is never passed over."""
+    stray = [place for place in others if place < len(cells) and is_number(cells[place])]
+    if stray and header.titles[stray[0]]:
+        raise Fault(
+            line,
+            f"the column {quoted(header.titles[stray[0]])} holds a number, but is not a time or "
+            f"a delay; remove it, or if it is a channel, call it {header.columns[1].key}",
+        )
+    if stray or any(cells[len(header.titles) :]):
+        hint = ", and write decimals with a point" if header.delimiter == "," else ""
+        raise Fault(line, f"it has more cells than the header has names; name each column{hint}")
+
+
+def _not_a_number(cell: str, column: Column, cells: list[str]) -> str:
+    title = quoted(column.title)
+    if not cell:
+        return f"the cell under {title} is missing; fill it in, or remove the row"
+    if len(cells) == 1 and re.search(r"\d[\s,;|]+[-+.\d]", cell):
+        return f"{quoted(cell)} is not divided as the header is; use the same separator in both"
+    return f"{quoted(cell)} under {title} is not a number; give a plain one, in {column.unit}"

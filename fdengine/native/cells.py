@@ -1,0 +1,56 @@
+"""Single words that Python and the audio thread hand to each other, in order and without a lock.
+
+Kernels use `acquire(cell, 0)` and `release(cell, 0, value)`. These are the same, for Python.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+from numba import types
+from numpy.typing import NDArray
+
+from fdengine.native.atomics import CELLS, acquire, release
+from fdengine.native.compiler import python_function
+from fdengine.native.state import WORD_BYTES, Pinned, State, type_of
+
+Cell = NDArray[np.int64]
+
+
+def new_cell(value: int = 0) -> Cell:
+    _compiled()  # now, so that nothing compiles once a stream runs
+    return np.array([value], np.int64)
+
+
+def published(cell: Cell) -> int:
+    """The cell's value. All that its writer did before is visible too."""
+    return _compiled()[0](cell)
+
+
+def publish(cell: Cell, value: int) -> None:
+    _compiled()[1](cell, value)
+
+
+def repoint(state: State, name: str, pinned: Pinned) -> None:
+    """Make a field of a running state refer to another object of the same type.
+
+    The caller must keep the old object alive for as long as a kernel may still be using it.
+    """
+    kind, offset = type_of(state).fields[name]
+    if type_of(pinned) != kind:
+        raise TypeError(f"field {name} holds a {kind}, not a {type_of(pinned)}")
+    state._fields[name] = pinned
+    publish(state._keep[0][offset // WORD_BYTES :], pinned.address)
+
+
+def _load(cell: Cell) -> int:
+    return acquire(cell, 0)
+
+
+def _store(cell: Cell, value: int) -> None:
+    release(cell, 0, value)
+
+
+@functools.cache
+def _compiled() -> tuple[Any, Any]:
+    return python_function(_load, (CELLS,)), python_function(_store, (CELLS, types.int64))

@@ -1,0 +1,77 @@
+import struct
+
+import pytest
+
+from fdengine.formats.metadata.markers import moved
+from fdengine.formats.metadata.model import Chunk, Metadata
+from tests.formats.samples import bext, chunk, cue
+
+A_THIRD = {"scale": 1 / 3, "sample_rate": 16000}
+
+
+def sampler(period, start, end):
+    return chunk(
+        b"smpl", struct.pack("<15I", 0, 0, period, 60, 0, 0, 0, 1, 0, 1, 0, start, end, 0, 0)
+    )
+
+
+def region(length):
+    text = chunk(b"ltxt", struct.pack("<II4s8x", 1, length, b"rgn "))
+    return chunk(b"LIST", b"adtl" + chunk(b"labl", b"\1\0\0\0ab\0") + text)
+
+
+def aiff_markers(first, second):
+    return chunk(b"MARK", struct.pack(">HHI4sHI2s", 2, 1, first, b"\2ab", 2, second, b"\1c"))
+
+
+def ixml(rate, time, point):
+    return chunk(
+        b"iXML",
+        f"<FILE_SAMPLE_RATE>{rate}</FILE_SAMPLE_RATE><DIGITIZER_SAMPLE_RATE>48000<"
+        f"<TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI>{time >> 32}<"
+        f"<TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO>{time % 2**32}<"
+        f"<SYNC_POINT><SYNC_POINT_LOW>{point}<".encode(),
+    )
+
+
+def guano(rate):
+    return chunk(b"guan", b"GUANO|Version: 1.0\nSamplerate: %d\nTE: 10" % rate)
+
+
+def holding(packed):
+    size = struct.unpack_from("<I", packed, 4)[0]
+    return Metadata("WAV", chunks=(Chunk(packed[:4], packed[8 : 8 + size]),))
+
+
+@pytest.mark.parametrize(
+    ("before", "motion", "after"),
+    [
+        (cue(0, 48000), A_THIRD, cue(0, 16000)),
+        (cue(0, 48000), {"shift": 10.4}, cue(10, 48010)),
+        (cue(5, 48000), {"shift": -10}, cue(0, 47990)),
+        (sampler(20833, 300, 599), A_THIRD, sampler(62500, 100, 199)),
+        (sampler(20833, 3, 5), {"scale": 2, "sample_rate": 96000}, sampler(10417, 6, 11)),
+        (region(3000), A_THIRD, region(1000)),
+        (region(3000), {"shift": 7}, region(3000)),
+        (bext(3 * 2**32), A_THIRD, bext(2**32)),
+        (bext(1000), {"shift": -10}, bext(1010)),
+        (aiff_markers(30, 48000), A_THIRD, aiff_markers(10, 16000)),
+        (ixml(48000, 2**32 + 2, 300), A_THIRD, ixml(16000, (2**32 + 2) // 3, 100)),
+        (guano(480_000), A_THIRD, guano(160_000)),
+        (chunk(b"wamd", b"48000"), A_THIRD, chunk(b"wamd", b"48000")),
+    ],
+    ids=lambda value: value[:4].decode() if isinstance(value, bytes) else "",
+)
+def test_positions_move_with_the_sound(before, motion, after):
+    assert moved(holding(before), **motion) == holding(after)
+
+
+@pytest.mark.parametrize("packed", [cue(2**31), chunk(b"cue ", b"\xff" * 9)])
+def test_markers_that_cannot_be_made_true_are_named_as_lost(packed):
+    result = moved(holding(packed), scale=2)
+    assert result.chunks == () and result.lost == ("cue markers",)
+
+
+def test_loops_in_tags_move():
+    tags = {"loopstart": ["300"], "looplength": ["1:30"], "title": ["300"]}
+    assert moved(Metadata(tags=tags), **A_THIRD).tags == {**tags, "loopstart": ["100"]}
