@@ -1,8 +1,8 @@
 """The complex FFT, in Stockham's form: each pass goes from one buffer to the other, and the result
 comes out in order.
 
-The first pass has radix 8. After it, neighbouring values always share their twiddles, so the lanes
-of a vector never meet again.
+The first pass has radix 8. After it, neighbouring values always share their twiddles, so no later
+pass shuffles lanes.
 """
 
 import math
@@ -32,7 +32,7 @@ _SIN_45, _SIN_60 = math.sqrt(1 / 2), math.sqrt(3 / 4)
 
 
 def fft_length(at_least: float) -> int:
-    """The next length that can be transformed: SHORTEST or three times that, doubled at will."""
+    """The next length that can be transformed: 1 or 3 times SHORTEST, times a power of 2."""
     return min(
         base << math.ceil(math.log2(max(1, at_least / base))) for base in (SHORTEST, 3 * SHORTEST)
     )
@@ -160,8 +160,8 @@ def _first_radix_8(
     for k in range(start, stop, LANES):
         even0, even1, even2, even3 = _dft_4_at(source, k, 2 * apart)
         odd0, odd1, odd2, odd3 = _dft_4_at(source, k + apart, 2 * apart)
-        odd1, odd2 = _back_an_eighth(odd1), times_minus_i(odd2)
-        odd3 = times_minus_i(_back_an_eighth(odd3))
+        odd1, odd2 = _rotate_minus_45(odd1), times_minus_i(odd2)
+        odd3 = times_minus_i(_rotate_minus_45(odd3))
         a = plus(even0, odd0)
         b = times(plus(even1, odd1), load_pair(twiddles, k + apart))
         c = times(plus(even2, odd2), load_pair(twiddles, k + 2 * apart))
@@ -176,12 +176,12 @@ def _first_radix_8(
 
 
 @kernel
-def _back_an_eighth(z: Pair) -> Pair:
+def _rotate_minus_45(z: Pair) -> Pair:
     return (z[0] + z[1]) * _SIN_45, (z[1] - z[0]) * _SIN_45
 
 
 @kernel
-def _riffle(rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
+def _perfect_shuffle(rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
     """A perfect shuffle of eight vectors. Three of them transpose the square."""
     a, b = interleave(rows[0], rows[4])
     c, d = interleave(rows[1], rows[5])
@@ -193,6 +193,6 @@ def _riffle(rows: tuple[Vector, ...]) -> tuple[Vector, ...]:
 @kernel
 def _store_transposed(target: Samples, at: int, rows: tuple[Vector, ...]) -> None:
     """Store the columns as one part, real or imaginary, of eight pairs."""
-    for column in _riffle(_riffle(_riffle(rows))):
+    for column in _perfect_shuffle(_perfect_shuffle(_perfect_shuffle(rows))):
         store(target, at, column)
         at += 2 * LANES

@@ -1,6 +1,6 @@
-"""The search for a jump: the lag at which the latest sound is most like its own past.
+"""The autocorrelation search: the lag at which the latest sound best matches its own past.
 
-Likeness is the normalised correlation over a tapered window, summed over the channels, so they
+The measure is the normalised correlation over a tapered window, summed over the channels, so they
 share one jump and cannot cancel each other. It is held as the *mismatch*, 1 - correlation: a sum of
 squared differences, which keeps its precision in float32 where it matters, near zero.
 
@@ -26,11 +26,11 @@ from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES, fma, splat, total
 from fdengine.native.views import aligned_zeros
 
-# The search listens to a smoothed copy of the sound, thinned to this rate or less.
+# The search works on a low-passed copy of the sound, decimated to this rate or less.
 MAX_RATE_HZ = 50_000
-# Smoothing makes the mismatch smooth enough to interpolate. A little of the treble stays, for
+# The low-pass makes the mismatch smooth enough to interpolate. A little of the treble stays, for
 # sounds that have nothing else.
-SMOOTHING_HZ, MIN_SMOOTHING_FRAMES, TREBLE_SHARE = 2000, 2.0, 0.002
+LOW_PASS_HZ, MIN_LOW_PASS_FRAMES, TREBLE_SHARE = 2000, 2.0, 0.002
 # Outside these bounds a sample counts as silence: its square would not fit in float32.
 QUIETEST, LOUDEST = 1e-10, 1e15
 
@@ -41,13 +41,13 @@ COARSE_POINTS = 64
 GROUPS_PER_STEP = 4
 POINTS_PER_STEP = GROUPS_PER_STEP * COARSE_POINTS  # so that all steps cost the same
 SIDE = 6  # the polynomial passes through this many lags on each side of the best
-OVERSHOOT = 2  # the most that a jump lies outside its range, in samples of the thinned copy
+OVERSHOOT = 2  # the most that a jump lies outside its range, in samples of the decimated copy
 _TO_POWERS = np.linalg.inv(np.vander(np.arange(-SIDE, SIDE + 1.0), increasing=True))
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def thinning(sample_rate: float) -> int:
-    """The frames of sound to one sample of the copy that is searched."""
+def decimation(sample_rate: float) -> int:
+    """The input frames for each sample of the copy that is searched."""
     return math.ceil(sample_rate / MAX_RATE_HZ)
 
 
@@ -56,11 +56,11 @@ def make_search(
 ) -> Routine:
     """A search for a jump of `shortest` to `longest` frames, give or take OVERSHOOT.
 
-    To begin, set its state's `step` to 0. Then `run` it on each tick, after `listen`, until `step`
-    is `steps`. The result is in `jump` and `mismatch`.
+    To begin, set its state's `step` to 0. Then `run` it on each tick, after `decimate`, until
+    `step` is `steps`. The result is in `jump` and `mismatch`.
     """
-    stride = thinning(sample_rate)
-    top = math.ceil(longest / stride) + SIDE  # place i of the arrays belongs to lag top - i
+    stride = decimation(sample_rate)
+    top = math.ceil(longest / stride) + SIDE  # index i of the arrays belongs to lag top - i
     count = top - math.floor(shortest / stride) + 1 + SIDE
     groups, points = math.ceil(count / GROUP), math.ceil(window / stride)
     coarse_steps = math.ceil(groups / GROUPS_PER_STEP)
@@ -69,7 +69,7 @@ def make_search(
         rings=make_rings(channels, top + points + steps * tick // stride, np.dtype(np.float32)),
         stride=stride,
         samples_per_tick=tick // stride,
-        # A short window means a low rate: few lags, and sharp dips that need every point.
+        # A short window means a low rate: few lags, and sharp minima that need every point.
         coarse=_window(points, COARSE_POINTS if points > POINTS_PER_STEP else points),
         fine=_window(points, points),
         top=top,
@@ -79,7 +79,7 @@ def make_search(
         steps=steps,
         step=steps,
         end=0,  # of the window
-        first=0,  # the place of the fine pass's group
+        first=0,  # the index of the fine pass's group
         differences=aligned_zeros(groups * GROUP, np.float32),
         energies=aligned_zeros(groups * GROUP, np.float32),
         mismatches=aligned_zeros(groups * GROUP, np.float32),
@@ -90,10 +90,10 @@ def make_search(
     return Routine(_advance, types.none(), state)
 
 
-def make_smoother(sample_rate: float, dtype: SampleType) -> Samples:
-    """The taps for `listen`: Gaussians, which have no nulls for a tone to fall into."""
-    wide = max(sample_rate / (math.tau * SMOOTHING_HZ), MIN_SMOOTHING_FRAMES)
-    narrow = 0.4 * thinning(sample_rate)
+def make_low_pass(sample_rate: float, dtype: SampleType) -> Samples:
+    """The low-pass taps for `decimate`: Gaussians, which have no nulls for a tone to fall into."""
+    wide = max(sample_rate / (math.tau * LOW_PASS_HZ), MIN_LOW_PASS_FRAMES)
+    narrow = 0.4 * decimation(sample_rate)
     taps = aligned_zeros(padded(math.ceil(8 * wide)), dtype)
     distance = np.arange(len(taps)) - len(taps) // 2
     for width, share in (wide, 1), (narrow, TREBLE_SHARE):
@@ -112,17 +112,17 @@ def _window(length: int, count: int) -> State:
 
 
 @kernel
-def listen(search: Fields, smoother: Samples, rings: Any) -> None:
-    """Take in the tick that was written last."""
+def decimate(search: Fields, low_pass: Samples, rings: Any) -> None:
+    """Low-pass and decimate the tick that was written last, into the search's own rings."""
     stride, count = search.stride, search.samples_per_tick
     for channel, ring in enumerate(rings):
         samples, mask, copy = ring.samples, ring.mask, search.rings[channel]
-        oldest = ring.written - count * stride - len(smoother)
+        oldest = ring.written - count * stride - len(low_pass)
         for _ in range(count):
             oldest += stride
             sums = splat(samples.dtype.type(0))
-            for k in range(0, len(smoother), LANES):
-                sums = fma(load(smoother, k), load(samples, (oldest + k) & mask), sums)
+            for k in range(0, len(low_pass), LANES):
+                sums = fma(load(low_pass, k), load(samples, (oldest + k) & mask), sums)
             smooth = total(sums)
             write_sample(copy, smooth if QUIETEST < abs(smooth) < LOUDEST else 0.0)
 
@@ -135,7 +135,7 @@ def _begin_pass(search: Fields, end: int) -> None:
 
 
 @kernel
-def _compare(search: Fields, window: Fields, points: range, first: int) -> None:
+def _correlate(search: Fields, window: Fields, points: range, first: int) -> None:
     """Add these points of the window to the GROUP of mismatches from `first` on."""
     ages, taper, zero = window.ages, window.taper, splat(np.float32(0))
     differences, energies = registers(VECTORS, zero), registers(VECTORS, zero)
@@ -161,7 +161,7 @@ def _compare(search: Fields, window: Fields, points: range, first: int) -> None:
 
 @kernel
 def _depth(mismatches: Samples, i: int) -> float:
-    """The mismatch at place i or, if that is a dip, about that of its bottom between the lags."""
+    """The mismatch at index i or, at a local minimum, its interpolated value between the lags."""
     before, here, after = item(mismatches, i - 1), item(mismatches, i), item(mismatches, i + 1)
     if not before > here <= after:
         return here
@@ -194,8 +194,8 @@ def _value_and_derivatives(powers: Floats, x: float) -> tuple[float, float, floa
 
 
 @kernel
-def _settle(search: Fields, best: int) -> None:
-    """Find the bottom of the dip at `best`, by Newton's method on the polynomial through it."""
+def _interpolate_minimum(search: Fields, best: int) -> None:
+    """Interpolate the minimum at `best`, by Newton's method on the polynomial through it."""
     powers, mismatches = search.powers, search.mismatches
     for k in range(2 * SIDE + 1):
         power = 0.0
@@ -216,7 +216,7 @@ def _coarse_step(search: Fields, step: int) -> None:
     if step == 0:
         _begin_pass(search, search.rings[0].written)
     for group in range(step * GROUPS_PER_STEP, min((step + 1) * GROUPS_PER_STEP, search.groups)):
-        _compare(search, search.coarse, range(len(search.coarse.ages)), group * GROUP)
+        _correlate(search, search.coarse, range(len(search.coarse.ages)), group * GROUP)
 
 
 @kernel
@@ -228,10 +228,10 @@ def _fine_step(search: Fields, steps_left: int) -> None:
         _begin_pass(search, search.rings[0].written + steps_left * search.samples_per_tick)
     first, newest = search.first, steps_left * POINTS_PER_STEP
     points = range(newest, min(newest + POINTS_PER_STEP, len(search.fine.ages)))
-    _compare(search, search.fine, points, first)
+    _correlate(search, search.fine, points, first)
     if steps_left == 0:
         end = min(first + GROUP, search.count)
-        _settle(search, _deepest(search.mismatches, first + SIDE, end - SIDE))
+        _interpolate_minimum(search, _deepest(search.mismatches, first + SIDE, end - SIDE))
 
 
 @kernel

@@ -12,9 +12,15 @@ from fdengine.core.blocks.rows import fill
 from fdengine.core.interpolators import new_reader
 from fdengine.core.ring import make_rings, write
 from fdengine.effects.pitch import splicing
-from fdengine.effects.pitch.correlation import listen, make_search, make_smoother
-from fdengine.effects.pitch.onsets import make_onsets, notice_onset
-from fdengine.effects.pitch.splicing import expect_attack, frames_to_splice, play, split_off, steer
+from fdengine.effects.pitch.correlation import decimate, make_low_pass, make_search
+from fdengine.effects.pitch.onsets import detect_onset, make_onsets
+from fdengine.effects.pitch.splicing import (
+    clone_voice,
+    expect_attack,
+    frames_to_splice,
+    play,
+    steer,
+)
 from fdengine.effects.shared.shift_range import MAX_RATIO, MAX_SEMITONES
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
@@ -97,7 +103,7 @@ class PitchShift(Processor):
             plan=State(**plan._asdict()),
             rings=make_rings(audio.channels, plan.max_delay, audio.dtype, reach=reach),
             voices=voices + spares,
-            smoother=make_smoother(audio.sample_rate, audio.dtype),
+            low_pass=make_low_pass(audio.sample_rate, audio.dtype),
             search=search.state,
             search_step=search,
             ticks_since_search=math.inf,
@@ -113,11 +119,11 @@ class PitchShift(Processor):
 
 
 @kernel
-def _keep_searching(state: Fields) -> bool:
+def _step_search(state: Fields) -> bool:
     """Do one step of a search that ends as a voice needs it. Returns whether a result is fresh."""
     plan, search = state.plan, state.search
     lead = (search.steps - 1) * plan.tick
-    listen(search, state.smoother, state.rings)
+    decimate(search, state.low_pass, state.rings)
     if search.step == search.steps:
         for voice in state.voices:
             if voice.is_sounding and frames_to_splice(voice, plan) <= lead:
@@ -132,7 +138,7 @@ def _keep_searching(state: Fields) -> bool:
 
 @kernel
 def _tick(state: Fields) -> None:
-    is_fresh, is_onset = _keep_searching(state), notice_onset(state.onsets, state.rings)
+    is_fresh, is_onset = _step_search(state), detect_onset(state.onsets, state.rings)
     for voice in state.voices:
         if not voice.is_sounding:
             continue
@@ -173,7 +179,7 @@ def _pitch_shift(state: Fields, block: Samples) -> None:
     tick, voices, done = state.plan.tick, state.voices, 0
     for k in range(1, len(voices)):
         if state.shares[k, 0] > 0 and not voices[k].is_sounding:
-            split_off(voices[k], voices[k - 1])
+            clone_voice(voices[k], voices[k - 1])
     while done < block.shape[1]:
         since_tick = (state.frame + done) % tick
         if since_tick == 0:

@@ -1,4 +1,4 @@
-"""Notices attacks: a tick of sound that is much louder than any just before it."""
+"""Onset detection: an attack is a tick with much more energy than any just before it."""
 
 import math
 from typing import Any
@@ -19,7 +19,7 @@ QUIETEST, LOUDEST = 1e-20, 1e30  # energies outside these count as silence
 def make_onsets(tick: int, gap: float) -> State:
     """`age` is the frames since the last attack may have begun.
 
-    No other attack is noticed for `gap` frames, and peaks are held for about as long. With a few
+    No other attack is detected for `gap` frames, and peaks are held for about as long. With a few
     periods of the lowest note, the pulses of a steady note are not taken for attacks.
     """
     return State(
@@ -33,7 +33,7 @@ def make_onsets(tick: int, gap: float) -> State:
 
 
 @kernel
-def notice_onset(onsets: Fields, rings: Any) -> bool:
+def detect_onset(onsets: Fields, rings: Any) -> bool:
     """Whether an attack begins in the tick that was written last."""
     energy, peaks = 0.0, onsets.peaks
     for ring in rings:

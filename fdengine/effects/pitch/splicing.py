@@ -15,7 +15,7 @@ from fdengine.core import CHUNK
 from fdengine.core.antialiased import make_antialiased, read_antialiased
 from fdengine.core.blocks.mix import smoothstep
 from fdengine.core.kernels.antialiased_taps import HALF_TAPS
-from fdengine.effects.pitch.correlation import OVERSHOOT, thinning
+from fdengine.effects.pitch.correlation import OVERSHOOT, decimation
 from fdengine.effects.shared.shift_range import MAX_RATIO
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
@@ -29,21 +29,21 @@ QUICK_FADE_S = 0.0015  # just before an attack, which masks it
 ATTACK_S = 0.005  # the part of a note that is to be heard exactly once
 # Attacks are at least this far apart, so the pulses of a low note are not taken for them.
 ATTACK_GAP_S, ATTACK_GAP_PERIODS = 0.05, 4
-REWIND = 0.6  # of that gap: how far a head goes back before an attack, short of the one before
+REWIND = 0.6  # of that gap: how far a head may rewind before an attack, and miss the last one
 
 # In periods of the lowest note.
 SHORTEST_JUMP, LONGEST_JUMP = 0.5, 1.25  # every shorter period has a multiple from 1/2 to 1
 LONGEST_FADE = 0.6
 FADE_DRIFT = 0.25  # a fade ends before the delay has changed by more than this
-# The search can judge only sound that has arrived. Heads that jump at these delays, and no nearer
-# to the input, fade over the very sound that it judged.
+# The search can correlate only sound that has arrived. Heads that jump at these delays, and no
+# nearer to the input, crossfade over the very sound that it correlated.
 FAST_LIMIT, SLOW_LIMIT = 0.88, 1.55
 
 
 class Plan(NamedTuple):
     """The lengths that the voices of one stream share. Kernels get them as a State."""
 
-    tick: int  # whole vectors, also of the search's thinned copy
+    tick: int  # whole vectors, also of the search's decimated copy
     shortest_jump: float
     longest_jump: float
     longest_fade: float
@@ -69,9 +69,9 @@ class Plan(NamedTuple):
 
 def make_plan(sample_rate: float, period: float, full_quality_delay: float) -> Plan:
     """The plan for notes whose period is at most `period`."""
-    unit = LANES * thinning(sample_rate)
+    unit = LANES * decimation(sample_rate)
     tick = unit * max(1, round(TICK_S * sample_rate / unit))
-    drift, overshoot = FADE_DRIFT * period, OVERSHOOT * thinning(sample_rate)
+    drift, overshoot = FADE_DRIFT * period, OVERSHOOT * decimation(sample_rate)
     # Even the fastest head must finish one fade, and reach a tick, before its next jump.
     shortest = max(SHORTEST_JUMP * period, drift + (MAX_RATIO - 1) * tick + overshoot)
     longest = max(LONGEST_JUMP * period, shortest + min(shortest, period))
@@ -133,13 +133,13 @@ def _voice(
 
 
 def make_spare_voices(count: int, reader: State, dtype: SampleType) -> list[State]:
-    """Silent voices, which may `split_off` later. To be quick to make, they share one reader."""
+    """Silent voices, for `clone_voice` to start. To be quick to make, they share one reader."""
     shared = make_antialiased(reader, MAX_RATIO, dtype)
     return [_voice(shared, shared, 0.0, 0.0, is_sounding=False) for _ in range(count)]
 
 
 def make_workspace(channels: int, dtype: SampleType) -> State:
-    """Working memory for `play`, which any number of voices may share."""
+    """Scratch for `play`, which any number of voices may share."""
     return State(
         speeds=aligned_zeros(CHUNK, np.float64),
         delays=aligned_zeros(CHUNK, np.float64),
@@ -170,7 +170,7 @@ def _splice(voice: Fields, delay: float, longest_fade: float, mismatch: float) -
 
 @kernel
 def expect_attack(voice: Fields, plan: Fields) -> None:
-    """An attack has just come in, so be done with any fade before the head gets there."""
+    """An attack has just come in, so finish any crossfade before the head gets there."""
     voice.meets_attack = True
     voice.least_fade_step = max(voice.least_fade_step, 1 / plan.quick_fade)
 
@@ -221,8 +221,8 @@ def steer(voice: Fields, plan: Fields, search: Fields, is_fresh: bool, attack_ag
 
 
 @kernel
-def split_off(voice: Fields, other: Fields) -> None:
-    """Start a silent voice as the double of another, so that it joins without a seam."""
+def clone_voice(voice: Fields, other: Fields) -> None:
+    """Start a silent voice as a copy of another, so that it joins without a click."""
     voice.semitones, voice.speed = other.semitones, other.speed
     voice.delay, voice.old_delay, voice.faded = other.delay, other.old_delay, other.faded
     voice.least_fade_step, voice.mismatch = other.least_fade_step, other.mismatch
@@ -230,7 +230,7 @@ def split_off(voice: Fields, other: Fields) -> None:
 
 
 @kernel
-def _follow(voice: Fields, semitones: Floats, speeds: Floats) -> None:
+def _to_speeds(voice: Fields, semitones: Floats, speeds: Floats) -> None:
     shift, speed = voice.semitones, voice.speed
     for n in range(len(speeds)):
         if semitones[n] != shift:
@@ -241,7 +241,7 @@ def _follow(voice: Fields, semitones: Floats, speeds: Floats) -> None:
 
 @kernel
 def _run_head(delay: float, speeds: Floats, delays: Floats) -> float:
-    """A head that catches up with the input, after a sudden rise in speed, stays with it."""
+    """Integrate the speeds into delays. After a sudden rise in speed, the delay clamps at 0."""
     for n in range(len(speeds)):
         delays[n] = delay
         delay += 1 - speeds[n]
@@ -251,8 +251,10 @@ def _run_head(delay: float, speeds: Floats, delays: Floats) -> float:
 
 
 @kernel
-def _fade(voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains: Samples) -> int:
-    """Fill in both heads' gains, and return for how many frames the fade lasts."""
+def _crossfade_gains(
+    voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains: Samples
+) -> int:
+    """Fill in both heads' gains, and return how many frames the crossfade lasts."""
     faded, least_step, per_drift = voice.faded, voice.least_fade_step, 1 / plan.fade_drift
     frames = 0
     while frames < len(speeds) and faded < 1:
@@ -262,7 +264,7 @@ def _fade(voice: Fields, plan: Fields, speeds: Floats, gains: Samples, old_gains
     voice.faded, mismatch = faded, voice.mismatch
     for n in range(frames):
         new = smoothstep(gains[n])
-        # Like heads add in amplitude, and unlike ones in power. Either way, keep the level.
+        # An equal-gain crossfade when the heads are correlated, and equal-power when not.
         level = 1 / math.sqrt(1 - 2 * mismatch * new * (1 - new))
         gains[n], old_gains[n] = level * new, level * (1 - new)
     return frames
@@ -273,8 +275,8 @@ def play(voice: Fields, plan: Fields, rings: Any, semitones: Floats, space: Fiel
     """Leave in `space.heard` the voice for the len(semitones) frames that were written last."""
     frames, heard, gains, old_gains = len(semitones), space.heard, space.gains, space.old_gains
     start, speeds = rings[0].written - frames, span(space.speeds, 0, frames)
-    _follow(voice, semitones, speeds)
-    fading = _fade(voice, plan, speeds, gains, old_gains)
+    _to_speeds(voice, semitones, speeds)
+    fading = _crossfade_gains(voice, plan, speeds, gains, old_gains)
     voice.delay = _run_head(voice.delay, speeds, space.delays)
     read_antialiased(voice.reader, rings, start, span(space.delays, 0, frames), speeds, heard)
     if fading:

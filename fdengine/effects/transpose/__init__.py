@@ -1,16 +1,17 @@
 """A phase vocoder: it stretches sound in time, and leaves its pitch alone.
 
-Each hop, it takes the spectrum of a long window, turns every partial so that it continues the
-last hop's, and crossfades to the middle of the result. The long window tells close notes apart.
-Using only its middle keeps the timing sharp, and the latency the same at any stretch.
+Each hop, it takes the spectrum of a long window, rotates the phase of every partial so that it
+continues the last hop's, and crossfades to the middle of the result. The long window resolves close
+notes. Using only its middle keeps the timing sharp, and the latency the same at any stretch.
+Phases are in turns: 1 is a whole cycle.
 
 effect     `Transpose`, which reads the stretched sound faster or slower
-frames     from samples to a spectrum, and back
+frames     the windowed real FFT, and its inverse
 timeline   where each input frame lies in the stretched sound
-onsets     when attacks begin
+onsets     onset detection
 plan       where one window lies, and the attacks in it
 attacks    keeping an attack whole, and on time
-phases     turning each partial, and locking its neighbours to it
+phases     phase advance, and phase locking around each peak
 chirps     a shorter window, for partials whose pitch moves
 schedule   the work of one hop, as small tasks spread over time
 stretcher  all of it together

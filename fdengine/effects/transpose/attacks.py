@@ -1,9 +1,9 @@
 """Keeps an attack whole, and on time.
 
-Turning partials would smear an attack over the whole window. So while one is in view, a second
-spectrum is taken through a gate that shuts it out. Where that is much the weaker, the difference is
-the attack, and is set aside. Notes that ring on through it are left alone. When its time comes, the
-attack is put back, not turned but moved, and its partials carry on from there.
+Rotating phases would smear an attack over the whole window. So while one is in the window, a second
+spectrum is taken through a gate that shuts it out. In bins where that is much weaker, the
+difference is the attack, and is subtracted. Notes that sustain through it are left alone. When it
+is due, the attack is added back with a pure delay, and its partials take their phases from it.
 """
 
 from fdengine.checks import SampleType
@@ -33,7 +33,7 @@ def make_attacks(bins: int, channels: int, dtype: SampleType) -> State:
 
 @kernel
 def compare(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
-    """Find how much more each bin loses to the gate than a note that rings on would."""
+    """Find how much more each bin loses to the gate than a sustained note would."""
     whole, gated, excess, share = phases.spectra, attacks.spectra, attacks.excess, plan.attack_below
     for k in range(start, stop, LANES):
         surplus = splat(excess.dtype.type(0))
@@ -45,7 +45,7 @@ def compare(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int
 
 @kernel
 def _is_attack(attacks: Fields, k: int) -> Vector:
-    """1 or 0, by the vote of each bin and its neighbours."""
+    """A mask of 1 or 0, from the excess smoothed over three bins."""
     excess, at = attacks.excess, MARGIN + k
     votes = fma(load(excess, at), 2.0, load(excess, at - 1) + load(excess, at + 1))
     return where(votes > 0, splat(excess.dtype.type(1)), 0.0)
@@ -53,7 +53,7 @@ def _is_attack(attacks: Fields, k: int) -> Vector:
 
 @kernel
 def set_aside(attacks: Fields, phases: Fields, start: int, stop: int) -> None:
-    """Move the attack out of the spectra that will be turned."""
+    """Subtract the attack from the spectra whose phases will be rotated."""
     spectra, aside = phases.spectra, attacks.spectra
     for k in range(start, stop, LANES):
         is_attack = _is_attack(attacks, k)
@@ -67,7 +67,7 @@ def set_aside(attacks: Fields, phases: Fields, start: int, stop: int) -> None:
 
 @kernel
 def put_back(attacks: Fields, phases: Fields, plan: Fields, start: int, stop: int) -> None:
-    """Add the attack, moved to its place. After the last time, its partials carry on from it."""
+    """Add the attack, delayed to its place. The last time, reset its bins' phases to it."""
     delay, hand_over = plan.attack_delay, plan.ends_attack
     spectra, previous, turns, aside = phases.spectra, phases.previous, phases.turns, attacks.spectra
     for k in range(start, stop, LANES):

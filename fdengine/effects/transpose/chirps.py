@@ -1,8 +1,8 @@
 """Follows partials whose pitch moves, as in vibrato and speech.
 
-The long window sees such a partial as a cluster of peaks that come and go. Turned one by one, they
+The long window sees such a partial as a cluster of peaks that come and go. Rotated one by one, they
 would cancel each other. A window a quarter as long sees one steady peak. So where the long window's
-bins waver more than the short window's level explains, they take the short window's turn.
+spectral flux is more than the short window's level explains, its bins take the short one's phase.
 """
 
 import numpy as np
@@ -17,17 +17,17 @@ from fdengine.native.vectors import LANES, Vector, fma, lane_numbers, magnitude,
 from fdengine.native.views import aligned_zeros
 
 SHORTER = 4  # long bins to a short one
-# Wavering is the change of power over a hop, as a share of the power of both hops.
-STEADY = 0.05  # less than this is never motion
-# How much of a change in level is put down to notes that beat or fade, which need the long window.
+# Flux is the change of power over a hop, as a share of the power of both hops.
+STEADY = 0.05  # less than this is never a chirp
+# The share of a change in level attributed to notes that beat or fade, which need the long window.
 # Above the knee it falls, since vibrato widens with frequency and the notes of chords thin out.
 EXCUSED, KNEE_HZ = 0.6, 600.0
 SMOOTHING = 0.3  # of the evidence, at each hop
-NOT_MOVING = 2.0  # stands in for a turn, and is locked to a peak as turns are
+NOT_MOVING = 2.0  # a marker in place of a phase, which phase locking spreads in the same way
 SILENCE = 1e-30
 
 
-def make_motion(short_bins: int, sample_rate: float, dtype: SampleType) -> State:
+def make_chirps(short_bins: int, sample_rate: float, dtype: SampleType) -> State:
     hertz = (np.arange(short_bins) + 0.5) * sample_rate / (2 * short_bins)
     return State(
         excused=(EXCUSED * np.minimum(1, KNEE_HZ / hertz)).astype(dtype),
@@ -40,7 +40,7 @@ def make_motion(short_bins: int, sample_rate: float, dtype: SampleType) -> State
 
 @kernel
 def seed_turns(short: Fields, long: Fields, start: int, stop: int) -> None:
-    """Start the short bins from the turns that were last played."""
+    """Start the short bins from the phase offsets that were last played."""
     short_turns, long_turns, middles = short.turns, long.turns, MARGIN + SHORTER // 2
     for k in range(start, stop, LANES):
         played = gather(long_turns, lane_numbers() * SHORTER, middles + SHORTER * k)
@@ -63,8 +63,8 @@ def _change_and_power(now: Samples, before: Samples, at: int) -> tuple[Vector, V
 
 
 @kernel
-def sum_wavering(motion: Fields, long: Fields, start: int, stop: int) -> None:
-    now, before, change, power = long.power, long.last_power, motion.change, motion.power
+def sum_flux(chirps: Fields, long: Fields, start: int, stop: int) -> None:
+    now, before, change, power = long.power, long.last_power, chirps.change, chirps.power
     for k in range(start, stop, LANES):
         low = _change_and_power(now, before, MARGIN + SHORTER * k)
         high = _change_and_power(now, before, MARGIN + SHORTER * k + 2 * LANES)
@@ -82,23 +82,23 @@ def _around(values: Samples, at: int) -> Vector:
 
 
 @kernel
-def judge(motion: Fields, short: Fields, start: int, stop: int) -> None:
-    """Strike out the turns of the short bins in which nothing moves."""
-    turns, evidence = short.turns, motion.evidence
+def detect_chirps(chirps: Fields, short: Fields, start: int, stop: int) -> None:
+    """Mark as NOT_MOVING the short bins that hold no chirp."""
+    turns, evidence = short.turns, chirps.evidence
     for k in range(start, stop, LANES):
         at = MARGIN + k
-        wavering = _around(motion.change, at) / (_around(motion.power, at) + SILENCE)
+        flux = _around(chirps.change, at) / (_around(chirps.power, at) + SILENCE)
         now, before = _around(short.power, at), _around(short.last_power, at)
-        excused = magnitude(now - before) / (now + before + SILENCE) * load(motion.excused, k)
+        excused = magnitude(now - before) / (now + before + SILENCE) * load(chirps.excused, k)
         so_far = load(evidence, k)
-        so_far = fma(wavering - excused - STEADY - so_far, SMOOTHING, so_far)
+        so_far = fma(flux - excused - STEADY - so_far, SMOOTHING, so_far)
         store(evidence, k, so_far)
         store(turns, at, where(so_far > 0, load(turns, at), NOT_MOVING))
 
 
 @kernel
-def follow(short: Fields, long: Fields, start: int, stop: int) -> None:
-    """Give the long bins of each moving partial the short window's turn."""
+def follow_chirps(short: Fields, long: Fields, start: int, stop: int) -> None:
+    """Give the long bins of each moving partial the short window's phase offset."""
     short_turns, long_turns = short.turns, long.turns
     for k in range(start, stop, LANES):
         turns, at = load(short_turns, MARGIN + k), MARGIN + SHORTER * k

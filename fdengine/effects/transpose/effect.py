@@ -65,8 +65,8 @@ class Transpose(Processor):
         if self.semitones == 0 or self.mix == 0:
             return 0
         # A window sees the last sound from half its length away, and is played for a hop more.
-        in_view = 1.25 * half_window(audio.frames(self.window_ms))
-        return in_view + self.interpolator.full_quality_delay / MIN_RATIO
+        in_window = 1.25 * half_window(audio.frames(self.window_ms))
+        return in_window + self.interpolator.full_quality_delay / MIN_RATIO
 
     def _tail_after(self, frames: int, audio: Format) -> float:
         """A transposed file keeps its length: the tail is only the smear of an abrupt ending."""

@@ -3,7 +3,7 @@
 Bin k lies at k + 1/2 cycles a window. Then no bin is special, as those at 0 Hz and at Nyquist would
 be, and the half-length FFT gives the bins as they are: the even ones rising, the odd ones falling.
 
-    there: `fold`, the FFT's passes, `unpack`        back: `pack`, the same passes, `unfold`
+    forward: `fold`, the FFT's passes, `unpack`      inverse: `pack`, the same passes, `unfold`
 """
 
 import numpy as np
@@ -47,7 +47,7 @@ def make_frames(bins: int, reach: int, dtype: SampleType) -> State:
         unwindow=unwindow.astype(dtype),
         half_bin=as_pairs(np.exp(-0.5j * np.pi * np.arange(bins) / bins), dtype),
         samples=aligned_zeros(2 * bins, dtype),
-        blended=aligned_zeros(bins, dtype),
+        crossfaded=aligned_zeros(bins, dtype),
     )
 
 
@@ -60,7 +60,7 @@ def _ease(ramp: Vector) -> Vector:
 
 @kernel
 def fold(frames: Fields, plan: Fields, ring: Fields, gated: bool, start: int, stop: int) -> None:
-    """Window the ring around the plan's centre, for the FFT."""
+    """Window the ring around the plan's centre, and fold its halves into complex values."""
     bins, window, half_bin, target = frames.bins, frames.window, frames.half_bin, frames.fft.source
     samples, mask, centre = ring.samples, ring.mask, plan.centre
     opens, per_opening, shuts, per_closing = (
@@ -82,7 +82,7 @@ def fold(frames: Fields, plan: Fields, ring: Fields, gated: bool, start: int, st
 
 
 @kernel
-def _audible(part: Vector) -> Vector:
+def _flush_tiny(part: Vector) -> Vector:
     return where(magnitude(part) > FAINTEST, part, 0.0)
 
 
@@ -97,8 +97,8 @@ def unpack(frames: Fields, spectrum: Samples, start: int, stop: int) -> None:
     result, last = frames.fft.result, frames.bins - LANES
     for k in range(start // 2, stop // 2, LANES):
         even, odd = load_pair(result, k), conjugate(_reversed(load_pair(result, last - k)))
-        real = interleave(_audible(even[0]), _audible(odd[0]))
-        imaginary = interleave(_audible(even[1]), _audible(odd[1]))
+        real = interleave(_flush_tiny(even[0]), _flush_tiny(odd[0]))
+        imaginary = interleave(_flush_tiny(even[1]), _flush_tiny(odd[1]))
         store_pair(spectrum, 2 * k, (real[0], imaginary[0]))
         store_pair(spectrum, 2 * k + LANES, (real[1], imaginary[1]))
 
@@ -128,17 +128,21 @@ def unfold(frames: Fields, start: int, stop: int) -> None:
 
 
 @kernel
-def blend(frames: Fields, plan: Fields, tail: Samples, ring: Fields, start: int, stop: int) -> None:
+def crossfade(
+    frames: Fields, plan: Fields, tail: Samples, ring: Fields, start: int, stop: int
+) -> None:
     """Fill the ring up to this window's centre, crossfading from the last window's `tail`. What
     follows the centre is the next tail."""
-    bins, samples, blended = frames.bins, frames.samples, frames.blended
+    bins, samples, crossfaded = frames.bins, frames.samples, frames.crossfaded
     rise, fade, fall = plan.rise, plan.crossfade, plan.fall
     lanes = convert(lane_numbers(), samples.dtype)
     for n in range(start, min(stop, rise), LANES):
         old, new = load(tail, n), load(samples, bins - rise + n)
         store(
-            blended, n - start, fma(_ease((lanes + (n + fade - rise)) * (1 / fade)), new - old, old)
+            crossfaded,
+            n - start,
+            fma(_ease((lanes + (n + fade - rise)) * (1 / fade)), new - old, old),
         )
-    write(ring, span(blended, 0, max(0, min(stop, rise) - start)))
+    write(ring, span(crossfaded, 0, max(0, min(stop, rise) - start)))
     for n in range(start, min(stop, fall), LANES):
         store(tail, n, load(samples, bins + n))

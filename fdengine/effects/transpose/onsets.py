@@ -1,7 +1,7 @@
-"""Finds where attacks begin: where the level jumps well above all that it has lately been.
+"""Onset detection: an attack begins where the level jumps well above its recent maximum.
 
-The level is followed in three bands: the signal, its slope and its curvature. So a bright pick
-shows over a loud bass, and a low drum under cymbals.
+The level is followed in three bands: the signal, and its first and second differences. So a bright
+pick shows over a loud bass, and a low drum under cymbals.
 """
 
 import math
@@ -22,7 +22,7 @@ MEMORY_TICKS = 64  # 43 ms: longer than the period of any note, whose pulses are
 RISING_TICKS = 5  # the latest ticks may belong to the attack, so it is not compared with them
 JUMP = 2.5  # in power
 SILENCE = 1e-20  # the least level; it also keeps denormals out
-QUEUE = 64  # more than a window can hold
+QUEUE = 64  # onsets in the FIFO: more than a window can hold
 NEVER = 1 << 62
 
 

@@ -1,7 +1,7 @@
-"""Turns each partial, so that it carries on from the last hop although the hops are stretched.
+"""Advances each partial's phase, so that it continues the last hop although hops are stretched.
 
-Every bin around a peak turns as the peak does, so a partial keeps its shape. Every channel turns
-alike, so the levels and phases between channels stay as they were.
+Every bin around a peak is rotated as the peak is (identity phase locking), so a partial keeps its
+shape. All channels are rotated alike, so the levels and phases between them stay as they were.
 """
 
 import math
@@ -37,7 +37,7 @@ def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: S
         previous=aligned_zeros((channels, 2 * bins), dtype),
         changes=aligned_zeros(2 * bins, dtype),
         angles=aligned_zeros(bins, dtype),
-        turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # of the output, ahead of the input
+        turns=aligned_zeros(bins + 2 * MARGIN, dtype),  # output phase less input phase
         follows=aligned_zeros(bins + 2 * MARGIN, dtype),  # 1 where a bin follows its neighbour
         power=aligned_zeros(bins + 2 * MARGIN, dtype),
         last_power=aligned_zeros(bins + 2 * MARGIN, dtype),
@@ -46,8 +46,8 @@ def make_phases(bins: int, channels: int, hop: int, sample_rate: float, dtype: S
 
 @kernel
 def turns_in(phases: Fields, k: int, samples: int) -> Vector:
-    """How far the centres of bins k to k + LANES turn in some samples, less most whole turns,
-    which would cost float32 its precision."""
+    """The phase advance of the centres of bins k to k + LANES over some samples, less most whole
+    turns, which would cost float32 its precision."""
     per_bin = samples * (0.5 / phases.bins)
     first = (k + 0.5) * per_bin
     return fma(convert(lane_numbers(), phases.turns.dtype), per_bin, first - math.floor(first))
@@ -55,8 +55,8 @@ def turns_in(phases: Fields, k: int, samples: int) -> Vector:
 
 @kernel
 def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
-    """Measure each bin's frequency over the last hop, and turn it for the samples that the
-    stretch adds."""
+    """Measure each bin's frequency over the last hop, and advance its phase by the samples that
+    the stretch adds."""
     spectra, previous, turns, power = phases.spectra, phases.previous, phases.turns, phases.power
     last_power, changes, angles = phases.last_power, phases.changes, phases.angles
     hop, added = plan.hop, plan.rise - plan.hop
@@ -81,12 +81,12 @@ def advance(phases: Fields, plan: Fields, start: int, stop: int) -> None:
         ahead = wrapped(fma(off_centre, added / hop, ahead))
         ahead -= where(ahead > most_back, most_back, where(ahead < -most_back, -most_back, ahead))
         store(turns, MARGIN + k, ahead)
-    turns[MARGIN] = 0  # an offset has no phase to turn
+    turns[MARGIN] = 0  # DC has no phase to advance
 
 
 @kernel
 def lock_upwards(phases: Fields, start: int, stop: int) -> None:
-    """Hand each peak's turn on to the bins above it, for as long as they fall."""
+    """Copy each peak's phase offset to the bins above it, for as long as their power falls."""
     power, turns, follows = phases.power, phases.turns, phases.follows
     for at in range(MARGIN + start, MARGIN + stop, LANES):
         _mark(follows, at, load(power, at - 1) > load(power, at))
@@ -115,7 +115,7 @@ def _mark(follows: Samples, at: int, mask: Vector) -> None:
 
 @kernel
 def _hand_on(turns: Samples, follows: Samples, at: int, held: float) -> float:
-    """The held turn if the bin follows, or else its own. A branch could not be predicted."""
+    """The held offset if the bin follows, or else its own. A branch could not be predicted."""
     own, share = item(turns, at), item(follows, at)
     turn = fma(held, share, own - own * share)
     span(turns, at, 1)[0] = turn

@@ -1,4 +1,4 @@
-"""Where the window in hand lies, and what is to be done about the attacks in it.
+"""Where the current window lies, and what is to be done about the attacks in it.
 
 Times within a window count from its centre.
 """
@@ -14,7 +14,7 @@ from fdengine.native.state import Fields, State
 # The gate closes over this long, or a quarter of a hop if that is less. It is shut a little ahead
 # of an onset, which is known only to a tick.
 CLOSING_S = 0.0027
-# A bin belongs to an attack if the gate leaves it less than this of what it leaves a steady note's
+# A bin belongs to an attack if its gated power is below this share of a steady note's gated
 # power. After an attack it must be clearer, since a plucked note is not steady either.
 COMING_BELOW, GONE_BELOW = 0.8, 0.25
 # Beyond this stretch hops are halved, or a moved attack would run off the end of its window.

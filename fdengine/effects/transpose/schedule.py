@@ -25,16 +25,16 @@ class Step(enum.IntEnum):
     SET_ASIDE = enum.auto()
     SEED_TURNS = enum.auto()
     ADVANCE = enum.auto()
-    SUM_WAVERING = enum.auto()
-    JUDGE = enum.auto()
+    SUM_FLUX = enum.auto()
+    DETECT_CHIRPS = enum.auto()
     LOCK_UPWARDS = enum.auto()
     LOCK_DOWNWARDS = enum.auto()
-    FOLLOW = enum.auto()
+    FOLLOW_CHIRPS = enum.auto()
     ROTATE = enum.auto()
     PUT_BACK = enum.auto()
     PACK = enum.auto()
     UNFOLD = enum.auto()
-    BLEND = enum.auto()
+    CROSSFADE = enum.auto()
 
 
 class _Work(NamedTuple):
@@ -42,7 +42,7 @@ class _Work(NamedTuple):
     cost: float  # roughly, in passes of an FFT over the same bins
     channel: int = 0
     fft_pass: int = 0
-    gated: bool = False  # skipped unless an attack is in view
+    gated: bool = False  # skipped unless an attack is in the window
     short: bool = False  # on the bins of the short window
 
 
@@ -56,7 +56,7 @@ def _analysis(channels: int, passes: int) -> list[_Work]:
 
 
 def _synthesis(channels: int, passes: int) -> list[_Work]:
-    steps = [_Work(Step.PACK, 1), *_fft(passes), _Work(Step.UNFOLD, 1), _Work(Step.BLEND, 2)]
+    steps = [_Work(Step.PACK, 1), *_fft(passes), _Work(Step.UNFOLD, 1), _Work(Step.CROSSFADE, 2)]
     return [work._replace(channel=channel) for channel in range(channels) for work in steps]
 
 
@@ -80,7 +80,12 @@ def _one_hop(channels: int, passes: int, short_passes: int) -> list[_Work]:
         *_gated(_Work(Step.COMPARE, channels), _Work(Step.SET_ASIDE, 1.5 * channels)),
         advance,
         *lock,
-        *_short(_Work(Step.SUM_WAVERING, 3), _Work(Step.JUDGE, 3), *lock, _Work(Step.FOLLOW, 2)),
+        *_short(
+            _Work(Step.SUM_FLUX, 3),
+            _Work(Step.DETECT_CHIRPS, 3),
+            *lock,
+            _Work(Step.FOLLOW_CHIRPS, 2),
+        ),
         _Work(Step.ROTATE, 2 + channels),
         *_gated(_Work(Step.PUT_BACK, 4 + 2 * channels)),
         *_synthesis(channels, passes),

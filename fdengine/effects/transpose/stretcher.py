@@ -13,13 +13,13 @@ from fdengine.effects.shared.shift_range import MAX_RATIO
 from fdengine.effects.transpose.attacks import compare, make_attacks, put_back, set_aside
 from fdengine.effects.transpose.chirps import (
     SHORTER,
-    follow,
-    judge,
-    make_motion,
+    detect_chirps,
+    follow_chirps,
+    make_chirps,
     seed_turns,
-    sum_wavering,
+    sum_flux,
 )
-from fdengine.effects.transpose.frames import blend, fold, make_frames, pack, unfold, unpack
+from fdengine.effects.transpose.frames import crossfade, fold, make_frames, pack, unfold, unpack
 from fdengine.effects.transpose.onsets import make_onsets, scan
 from fdengine.effects.transpose.phases import (
     advance,
@@ -91,7 +91,7 @@ def make_stretcher(
         attacks=make_attacks(bins, channels, dtype),
         phases=make_phases(bins, channels, hop, sample_rate, dtype),
         short_phases=make_phases(bins // SHORTER, channels, hop, sample_rate, dtype),
-        motion=make_motion(bins // SHORTER, sample_rate, dtype),
+        chirps=make_chirps(bins // SHORTER, sample_rate, dtype),
         tails=aligned_zeros((channels, bins), dtype),
         schedule=make_schedule(frames.fft, short_frames.fft, channels, working_time),
     )
@@ -138,16 +138,16 @@ def _do(stretcher: Fields, task: int) -> None:
         seed_turns(phases, stretcher.phases, start, stop)
     elif step == Step.ADVANCE:
         advance(phases, plan, start, stop)
-    elif step == Step.SUM_WAVERING:
-        sum_wavering(stretcher.motion, stretcher.phases, start, stop)
-    elif step == Step.JUDGE:
-        judge(stretcher.motion, phases, start, stop)
+    elif step == Step.SUM_FLUX:
+        sum_flux(stretcher.chirps, stretcher.phases, start, stop)
+    elif step == Step.DETECT_CHIRPS:
+        detect_chirps(stretcher.chirps, phases, start, stop)
     elif step == Step.LOCK_UPWARDS:
         lock_upwards(phases, start, stop)
     elif step == Step.LOCK_DOWNWARDS:
         lock_downwards(phases, start, stop)
-    elif step == Step.FOLLOW:
-        follow(phases, stretcher.phases, start, stop)
+    elif step == Step.FOLLOW_CHIRPS:
+        follow_chirps(phases, stretcher.phases, start, stop)
     elif step == Step.ROTATE:
         rotate(phases, start, stop)
     elif step == Step.PUT_BACK and plan.plays_attack:
@@ -156,5 +156,5 @@ def _do(stretcher: Fields, task: int) -> None:
         pack(frames, phases.spectra[channel], start, stop)
     elif step == Step.UNFOLD:
         unfold(frames, start, stop)
-    elif step == Step.BLEND:
-        blend(frames, plan, stretcher.tails[channel], stretcher.outputs[channel], start, stop)
+    elif step == Step.CROSSFADE:
+        crossfade(frames, plan, stretcher.tails[channel], stretcher.outputs[channel], start, stop)

@@ -9,6 +9,8 @@ from fdengine.native.memory import store
 from fdengine.native.state import type_of
 from fdengine.native.vectors import LANES
 
+pytestmark = pytest.mark.kernels
+
 
 def _transform(fft, slice_length):
     for number in range(len(fft.radices)):
