@@ -18,7 +18,7 @@ from fdengine.formats.audio import containers
 from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
 
-MANY_FILES = 256  # enough to repay the second that new processes take to start
+MANY_FILES = 256  # from here on, worker processes save more than their start-up time
 
 
 def render_many(
@@ -40,7 +40,7 @@ def render_many(
 ) -> list[Outcome]:
     """Render every audio file under `folder` to the same place under `out_folder`.
 
-    Hidden files and `out_folder` itself are passed over. A file that fails does not stop the
+    Hidden files and `out_folder` itself are skipped. A file that fails does not stop the
     rest: one warning counts the failures, and the result names them.
 
     Args:
@@ -81,7 +81,7 @@ def run_batch(
     may_spawn: bool = False,
     progress: Progress | None = None,
 ) -> list[Outcome]:
-    """`may_spawn` allows new processes, which would run an unguarded script all over again."""
+    """`may_spawn` allows worker processes, which rerun a script that has no `__main__` guard."""
     checks.switches(skip_done=skip_done)
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
@@ -132,7 +132,7 @@ def _extension(ext: object, output: Output) -> str:
 
 
 def _is_done(planned: Outcome) -> bool:
-    """A file has its name only when it is whole, so its existence is proof."""
+    """Outputs are written atomically, so one that exists is complete."""
     try:
         is_newer = planned.target.stat().st_mtime >= planned.source.stat().st_mtime
     except OSError:
@@ -143,7 +143,7 @@ def _is_done(planned: Outcome) -> bool:
 def _results(
     waiting: list[Outcome], job: Job, executor: Executor, *, absolute: bool
 ) -> Generator[Outcome, None, None]:
-    """As they finish. Workers that are not ours may start anywhere, and need `absolute` paths."""
+    """Outcomes as they finish. Other people's workers may have another working directory."""
     futures = {}
     try:
         for each in waiting:
@@ -179,6 +179,6 @@ def _render_one(job: Job, source: Path, target: Path) -> tuple[str, ...]:
     """Runs in a worker, and returns the file's warnings."""
     with explained("write", str(target)):
         target.parent.mkdir(parents=True, exist_ok=True)
-    remarks: list[str] = []
-    job.run(source, target, progress=workers.check_stop, warn=remarks.append)
-    return tuple(remarks)
+    messages: list[str] = []
+    job.run(source, target, progress=workers.check_stop, warn=messages.append)
+    return tuple(messages)

@@ -11,7 +11,7 @@ from fdengine.formats.problems import Unusable, explained
 
 # Windows hides these on every card and disk, though their names have no dot.
 _SYSTEM_FOLDERS = {"$RECYCLE.BIN", "System Volume Information"}
-# Audio that we cannot read. To pass over it in silence would look like success.
+# Audio that we cannot read. To skip it silently would look like success.
 _UNREADABLE = {".m4a", ".aac", ".wma", ".ape", ".wv", ".dsf"}
 
 
@@ -27,7 +27,7 @@ class Outcome:
 
 
 def plan(folder: Path, out_folder: Path, ext: str | None) -> list[Outcome]:
-    """Every file to render, in order of name. Those that cannot be have their error already."""
+    """Every file to render, in order of name. One that is bound to fail has its `error` set."""
     with explained("read", str(folder)):
         if not folder.is_dir():
             raise Unusable("it is not a folder" if folder.exists() else "there is no such folder")
@@ -54,10 +54,10 @@ def plan(folder: Path, out_folder: Path, ext: str | None) -> list[Outcome]:
     return planned
 
 
-def _walk(folder: Path, closed: frozenset[Path]) -> Iterator[tuple[Path, str | None]]:
-    """Each audio file, and what is wrong with it. Links are followed, but never in a circle."""
+def _walk(folder: Path, excluded: frozenset[Path]) -> Iterator[tuple[Path, str | None]]:
+    """Each audio file, and its error if any. Follows symbolic links, but not in a cycle."""
     real = folder.resolve()
-    if real in closed:
+    if real in excluded:
         return
     try:
         with explained("read", str(folder)):
@@ -69,7 +69,7 @@ def _walk(folder: Path, closed: frozenset[Path]) -> Iterator[tuple[Path, str | N
         if path.name.startswith(".") or path.name in _SYSTEM_FOLDERS:
             continue
         if is_folder:
-            yield from _walk(path, closed | {real})
+            yield from _walk(path, excluded | {real})
         elif path.suffix.lower() in _UNREADABLE:
             yield path, f"cannot read {path}: convert {path.suffix} files to WAV or FLAC first"
         elif path.suffix.lower() in EXTENSIONS:

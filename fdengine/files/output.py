@@ -18,7 +18,7 @@ from fdengine.formats.metadata.model import Metadata
 from fdengine.formats.problems import STANDARD_STREAM, PathLike, Warn, explained, python_warning
 
 MAX_GAIN_DB = 200.0
-NORMAL_PEAK_DB = -1.0  # leaves room for the peaks between samples, and for a lossy codec
+NORMAL_PEAK_DB = -1.0  # headroom for inter-sample peaks, and for a lossy codec
 
 Progress = Callable[[int, int | None], None]  # how much is done, and of how much if that is known
 
@@ -129,7 +129,7 @@ def _scratch_folder(target: PathLike) -> Path | None:
 def _normalized(
     blocks: Iterable[Samples], level: float, name: str, folder: Path | None
 ) -> Iterator[Samples]:
-    """The peak is known only at the end, so the result waits in a file that has no name."""
+    """Two passes: find the peak while spooling to a scratch file, then read back and scale."""
     import tempfile
 
     with contextlib.ExitStack() as stack:

@@ -1,4 +1,4 @@
-"""Threads and processes that work on files. Those of a batch all stop when told to."""
+"""The thread and process pools of a batch, whose workers can be cancelled between blocks."""
 
 import contextlib
 import os
@@ -18,7 +18,7 @@ def cores() -> int:
 
 
 def check_stop(*_: object) -> None:
-    """Call this between blocks. In anyone else's worker it does nothing."""
+    """Raise if the batch was cancelled. In the user's own executor it does nothing."""
     if hasattr(_worker, "stop") and _worker.stop.is_set():
         raise CancelledError
 
@@ -27,7 +27,7 @@ def check_stop(*_: object) -> None:
 def threads(count: int) -> Iterator[Executor]:
     """Kernels and codecs release the GIL, so threads fill the cores and share one compilation."""
     stop = threading.Event()
-    pool = ThreadPoolExecutor(count, "fdengine-batch", _enrol, (stop,))
+    pool = ThreadPoolExecutor(count, "fdengine-batch", _init_worker, (stop,))
     try:
         yield pool
     finally:
@@ -37,15 +37,15 @@ def threads(count: int) -> Iterator[Executor]:
 
 @contextlib.contextmanager
 def processes(count: int) -> Iterator[Executor]:
-    """For many short files, whose setting up holds the GIL. Only for a program's main thread."""
+    """For many short files, whose set-up holds the GIL. Call it from the main thread only."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
     context = multiprocessing.get_context("spawn")
     stop = context.Event()
-    pool = ProcessPoolExecutor(count, context, _enrol_process, (stop,))
+    pool = ProcessPoolExecutor(count, context, _init_process, (stop,))
     try:
-        # Ctrl-C goes to every process. These are born ignoring it, and leave it to us.
+        # Ctrl-C goes to every process. The workers inherit SIG_IGN, so only we handle it.
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
             for _ in range(count):
@@ -58,18 +58,18 @@ def processes(count: int) -> Iterator[Executor]:
         pool.shutdown(cancel_futures=True)
 
 
-def _enrol(stop: Any) -> None:
+def _init_worker(stop: Any) -> None:
     _worker.stop = stop
 
 
-def _enrol_process(stop: Any) -> None:
+def _init_process(stop: Any) -> None:
     import multiprocessing
 
     def end_with_parent() -> None:
         parent = multiprocessing.parent_process()
         assert parent is not None
         parent.join()
-        os._exit(1)  # it was killed, and the pool's workers would wait for ever
+        os._exit(1)  # the parent was killed, and a worker would otherwise wait for ever
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-    _enrol(stop)
+    _init_worker(stop)

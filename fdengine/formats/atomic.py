@@ -1,4 +1,4 @@
-"""A file that appears under its name only when it is whole."""
+"""Atomic writes: fill a hidden partial file beside the target, then rename it."""
 
 import contextlib
 import errno
@@ -57,19 +57,19 @@ class AtomicFile:
             rest = rest[written:]
 
     def publish(self) -> None:
-        """Give the file its name now. From here on, nothing removes it."""
+        """Rename the file now, while it is still open. After this, `discard` keeps it."""
         if self._partial:
             self._partial.replace(self._target)
             self._partial = None
 
     def commit(self) -> None:
         if self._partial and self._target.exists():
-            os.fsync(self.file.fileno())  # or a power cut could take both the old and the new
+            os.fsync(self.file.fileno())  # or a power cut could lose both the old and the new file
         self.file.close()
         self.publish()
 
     def discard(self) -> None:
-        """Remove the file, unless it has its name already."""
+        """Close the file, and remove it unless it was published."""
         with contextlib.suppress(OSError):
             self.file.close()
         if self._partial:
@@ -77,12 +77,12 @@ class AtomicFile:
 
 
 def _stem(target: Path) -> str:
-    """The start of the names of one target's partial files, and of no other's."""
+    """The prefix of a target's partial files. The checksum tells long names apart."""
     return f"{target.name[:_STEM_CHARACTERS]}.{zlib.crc32(os.fsencode(target.name)):08x}"
 
 
 def remove_partials(targets: Iterable[Path]) -> None:
-    """Clear away what killed processes left beside these targets. Each folder is listed once."""
+    """Remove the partial files that killed processes left. Each folder is listed once."""
     stems = defaultdict(set)
     for target in targets:
         stems[target.parent].add(_stem(target))

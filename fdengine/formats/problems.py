@@ -1,4 +1,4 @@
-"""How the file host reports trouble: errors that name the cause, and remarks that go on."""
+"""Errors that name the file and the cause, and the callback that takes warnings."""
 
 import contextlib
 import errno
@@ -13,13 +13,13 @@ from fdengine.errors import FileError
 PathLike = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 
-# Remarks go through a function because catching warnings is not safe among threads,
-# and a batch must tell whose remark is whose.
+# Warnings go through a callback because `warnings.catch_warnings` is not thread-safe,
+# and a batch must know which file each one is about.
 Warn = Callable[[str], None]
 
 
 class Unusable(Exception):
-    """Why a file cannot be used, said by code that does not know the file's name."""
+    """Why a file cannot be used, raised where its name is not known. See `explained`."""
 
 
 def python_warning(message: str) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 
 class SideThread(ThreadPoolExecutor):
-    """One thread that works in order. Once Python is leaving, the caller does the work itself.
+    """One thread that works in order. At interpreter shutdown, the caller does the work.
 
-    A pool takes nothing more after the main thread has ended, while a recording, or a render in
-    another thread, has yet to be finished.
+    A pool refuses new work once the main thread has ended, but a recording, or a render in
+    another thread, may still have to be finished then.
     """
 
     def __init__(self, name: str) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 from fdengine.errors import FileError
 
 # UTF-32 comes first, since its little-endian mark begins with UTF-16's.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -51,7 +51,7 @@ def _decode(data: bytes) -> str:
     for starts, kind in _NOT_TEXT.items():
         if data.startswith(starts):
             raise ValueError(f"it is {kind}; save or export it as plain text")
-    encoding = _evident_encoding(data)
+    encoding = _detect_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError:
@@ -66,8 +66,8 @@ def _decode(data: bytes) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _evident_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
+def _detect_encoding(data: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
     # In UTF-16, digits, punctuation and Latin letters have a zero for every other byte.

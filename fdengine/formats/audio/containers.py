@@ -100,8 +100,8 @@ CONTAINERS = (
 )
 EXTENSIONS = {extension: each for each in CONTAINERS for extension in each.extensions}
 
-# Ogg puts the centre second and the LFE last. For each count of channels: which channel of
-# the order that WAV and FLAC use stands in each of Ogg's places.
+# Ogg puts the centre second and the LFE last. For each count of channels: the WAV (and FLAC)
+# channel index of each Ogg channel.
 OGG_CHANNEL_ORDER = {
     3: [0, 2, 1],
     5: [0, 2, 1, 3, 4],
@@ -165,7 +165,7 @@ def check_fit(container: Container, stored: SampleFormat, sample_rate: int, chan
                 f"{limited.name} holds at most {limited.max_channels} channels, not {channels}; "
                 "write a .wav file of PCM or floats"
             )
-    if allowed := _rates_unless_held(container, stored, sample_rate):
+    if allowed := _allowed_rates(container, stored, sample_rate):
         label = stored.name if stored.kind == "lossy" else container.name
         raise Unusable(
             f"{label} cannot hold a sample rate of {sample_rate} Hz, only {allowed}; "
@@ -173,7 +173,8 @@ def check_fit(container: Container, stored: SampleFormat, sample_rate: int, chan
         )
 
 
-def _rates_unless_held(container: Container, stored: SampleFormat, sample_rate: int) -> str:
+def _allowed_rates(container: Container, stored: SampleFormat, sample_rate: int) -> str:
+    """The allowed rates in words, or "" if `sample_rate` is one of them."""
     if container.name == "FLAC":  # a frame's header has 16 bits for hertz, or for tens of them
         held = sample_rate < 2**16 or (sample_rate % 10 == 0 and sample_rate // 10 < 2**16)
         return "" if held else "up to 65535 Hz, or multiples of ten up to 655350 Hz"

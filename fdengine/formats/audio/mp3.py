@@ -23,7 +23,7 @@ _VERSIONS = {
     2: (_KILOBITS_MPEG2, 576, (22050, 24000, 16000)),
     0: (_KILOBITS_MPEG2, 576, (11025, 12000, 8000)),
 }
-_FRAMES_TO_TRUST = 3  # one header turns up in junk by chance, but not so many in a row
+_FRAMES_TO_TRUST = 3  # junk can hold one false sync word, but not this many in a row
 _SEARCH_BYTES = 2**14
 _LENGTH_HEADER_BYTES = 48  # "Xing" or "Info" stands this near the start of the first frame
 _OTHER_CONTAINERS = (b"OggS", b"fLaC", b"FORM", b"RIFF")
@@ -52,7 +52,7 @@ def _starts_frames(file: BinaryIO, position: int) -> bool:
 
 
 def _search(file: BinaryIO, position: int) -> int | None:
-    """Where frames begin, in the next stretch of the file."""
+    """Resynchronise: the first run of valid frames in the next `_SEARCH_BYTES`."""
     for offset, byte in enumerate(read_at(file, position, _SEARCH_BYTES)):
         if byte == 0xFF and _starts_frames(file, position + offset):
             return position + offset
@@ -85,7 +85,7 @@ def _frames(file: BinaryIO) -> Iterator[bytes]:
 
 @contextlib.contextmanager
 def as_pipe(file: BinaryIO) -> Iterator[int]:
-    """A descriptor from which the file's frames come. The caller closes it before leaving."""
+    """The read end of a pipe that carries the file's frames. Close it before leaving."""
     outlet, inlet = os.pipe()
     failures = []
 

@@ -15,7 +15,7 @@ from fdengine.formats.problems import Unusable
 _UNSIGNED_ZERO = 128  # 8-bit WAV alone is unsigned
 
 
-class Decoder:
+class Unpacker:
     """Turns whole frames of bytes into floats, where full scale is 1."""
 
     def __init__(self, layout: Layout) -> None:
@@ -23,7 +23,7 @@ class Decoder:
         self._has_spare_byte = (layout.code, layout.width, layout.bits) == (PCM, 4, 24)
         self._spare_byte_is_high: bool | None = None
 
-    def decode(self, raw: bytes, dtype: np.dtype[Any]) -> Samples:
+    def unpack(self, raw: bytes, dtype: np.dtype[Any]) -> Samples:
         layout = self._layout
         if layout.code == FLOAT:
             floats = np.frombuffer(raw, f"{layout.order}f{layout.width}")
@@ -35,7 +35,7 @@ class Decoder:
         return samples.reshape(-1, layout.channels)
 
     def _integers(self, raw: bytes) -> NDArray[Any]:
-        """Signed integers that fill their type."""
+        """Signed, left-justified integers."""
         layout = self._layout
         if layout.code in (ALAW, ULAW):
             return _expansion("ALAW" if layout.code == ALAW else "ULAW")[np.frombuffer(raw, "u1")]
@@ -51,7 +51,7 @@ class Decoder:
     def _justify(self, words: NDArray[Any]) -> NDArray[Any]:
         """Of 24 bits in four bytes, the standard leaves the low byte spare, but ALSA the high.
 
-        No header tells which, so the first sound decides.
+        No header tells which, so the first block that is not silent decides.
         """
         high_is_spare = bool(np.isin(words >> 24, (0, -1)).all())
         low_is_spare = not (words & 0xFF).any()
@@ -66,8 +66,8 @@ class Decoder:
         return words << 8 if self._spare_byte_is_high else words
 
 
-def encode(samples: NDArray[Any], stored: SampleFormat) -> NDArray[Any]:
-    """The little-endian bytes of floats, or of integers that count in the format's own steps."""
+def pack(samples: NDArray[Any], stored: SampleFormat) -> NDArray[Any]:
+    """The little-endian bytes of floats, or of right-justified integers."""
     flat = np.ascontiguousarray(samples).reshape(-1)
     if stored.kind == "coded":
         return _compression(stored.subtype)[flat.view(np.uint16)]

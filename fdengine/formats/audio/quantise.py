@@ -29,7 +29,7 @@ class Quantiser:
         self.clipped = 0
 
     def convert(self, block: Samples) -> NDArray[Any]:
-        """Floats, or integers that count in the format's own steps. `block` is not changed."""
+        """Floats, or right-justified integers. `block` is not changed."""
         peak = peak_of(block)
         if not math.isfinite(peak):
             frame = self.frames + np.argwhere(~np.isfinite(block))[0, 0]
@@ -46,7 +46,7 @@ class Quantiser:
     def _round(self, block: Samples, peak: float) -> NDArray[Any]:
         bits = self._stored.bits
         full_scale = 2.0 ** (bits - 1)
-        # Scaling by a power of two is exact, but dither needs bits to spare below the last.
+        # Scaling by a power of two is exact, but dither needs precision below the LSB.
         wide = self._noise is not None or self._stored.dtype == np.float64
         steps = np.multiply(block, full_scale, dtype=np.float64 if wide else block.dtype)
         if self._noise is not None:

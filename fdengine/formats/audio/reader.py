@@ -14,7 +14,7 @@ from fdengine import checks
 from fdengine.checks import Samples
 from fdengine.formats.audio import wav_header
 from fdengine.formats.audio.containers import SampleFormat
-from fdengine.formats.audio.pcm import Decoder
+from fdengine.formats.audio.pcm import Unpacker
 from fdengine.formats.metadata.model import Metadata
 from fdengine.formats.problems import (
     STANDARD_STREAM,
@@ -34,7 +34,7 @@ def block_frames(channels: int) -> int:
     return BLOCK_SAMPLES // channels
 
 
-class Source(Protocol):
+class Decoder(Protocol):
     """A decoder of one open file."""
 
     sample_rate: int
@@ -42,7 +42,7 @@ class Source(Protocol):
     frames: int | None
     sample_format: SampleFormat
     metadata: Metadata
-    remark: str  # what is wrong with the file, though it can be read
+    warning: str  # what is wrong with the file, though it can be read
 
     def read(self, frames: int, dtype: np.dtype[Any]) -> Samples: ...
     def seek(self, frame: int) -> None: ...
@@ -63,21 +63,21 @@ class Reader:
         self.name = "standard input" if path == STANDARD_STREAM else path
         self.position = 0
         self._warn = warn
-        self._remarked = False
+        self._has_warned = False
         with explained("read", self.name), contextlib.ExitStack() as resources:
-            self._source = source = _open_source(path, seekable, resources)
-            _check_limits(source)
-            self._remark_once()
+            self._decoder = decoder = _open_decoder(path, seekable, resources)
+            _check_limits(decoder)
+            self._warn_once()
             self._resources = resources.pop_all()
-        self.sample_rate, self.channels = source.sample_rate, source.channels
-        self.frames, self.metadata = source.frames, source.metadata
-        self.sample_format = source.sample_format
+        self.sample_rate, self.channels = decoder.sample_rate, decoder.channels
+        self.frames, self.metadata = decoder.frames, decoder.metadata
+        self.sample_format = decoder.sample_format
 
     def read(self, frames: int, dtype: DTypeLike | None = None) -> Samples:
         """The next frames, fewer only at the end. The default type loses nothing."""
         dtype = self.sample_format.dtype if dtype is None else checks.sample_type(dtype)
         with explained("read", self.name):
-            block = self._source.read(frames, dtype)
+            block = self._decoder.read(frames, dtype)
             if not self.sample_format.is_rounded and not np.isfinite(block).all():
                 frame, channel = np.argwhere(~np.isfinite(block))[0]
                 raise Unusable(
@@ -85,7 +85,7 @@ class Reader:
                     f"{channel + 1}; repair that sample in an audio editor"
                 )
         self.position += len(block)
-        self._remark_once()
+        self._warn_once()
         return block
 
     def blocks(
@@ -98,7 +98,7 @@ class Reader:
     def seek(self, frame: int) -> None:
         """Make `frame` the next to be read. Past the end, reads are empty."""
         with explained("read", self.name):
-            self._source.seek(frame)
+            self._decoder.seek(frame)
         self.position = frame
 
     def close(self) -> None:
@@ -111,13 +111,13 @@ class Reader:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def _remark_once(self) -> None:
-        if self._source.remark and not self._remarked:
-            self._remarked = True
-            self._warn(f"{self.name} {self._source.remark}")
+    def _warn_once(self) -> None:
+        if self._decoder.warning and not self._has_warned:
+            self._has_warned = True
+            self._warn(f"{self.name} {self._decoder.warning}")
 
 
-class _PlainWav:
+class _WavDecoder:
     """WAV that needs no codec. `ahead` holds samples that were read along with a pipe's header."""
 
     def __init__(self, file: BinaryIO, header: wav_header.Header, ahead: bytes = b"") -> None:
@@ -125,13 +125,13 @@ class _PlainWav:
         assert layout.sample_format is not None
         self.sample_rate, self.channels = layout.sample_rate, layout.channels
         self.sample_format, self.metadata = layout.sample_format, header.metadata
-        self.remark = header.remark
+        self.warning = header.warning
         self._frame_bytes = layout.width * layout.channels
         self.frames = (
             None if header.size == wav_header.ENDLESS else header.size // self._frame_bytes
         )
         self._file, self._header, self._ahead = file, header, io.BytesIO(ahead)
-        self._decoder = Decoder(layout)
+        self._unpacker = Unpacker(layout)
         self._offset = 0
 
     def read(self, frames: int, dtype: np.dtype[Any]) -> Samples:
@@ -140,19 +140,19 @@ class _PlainWav:
         raw += self._file.read(wanted - len(raw))
         self._offset += len(raw)
         if len(raw) < wanted and self.frames is not None:
-            self.remark = wav_header.cut_off(self._offset, self._header.size)
+            self.warning = wav_header.cut_off(self._offset, self._header.size)
         elif frames and not wanted and not self._file.seekable():
             rest = self._ahead.read(_HEAD_BYTES) + self._file.read(_HEAD_BYTES)
             if rest[1:].strip(b"\0"):  # more than padding
-                self.remark = "goes on after the end that its header states; the rest is left out"
-        return self._decoder.decode(raw[: len(raw) - len(raw) % self._frame_bytes], dtype)
+                self.warning = "goes on after the end that its header states; the rest is left out"
+        return self._unpacker.unpack(raw[: len(raw) - len(raw) % self._frame_bytes], dtype)
 
     def seek(self, frame: int) -> None:
         self._offset = min(frame * self._frame_bytes, self._header.size)
         self._file.seek(self._header.start + self._offset)
 
 
-def _open_source(path: str, seekable: bool, resources: contextlib.ExitStack) -> Source:
+def _open_decoder(path: str, seekable: bool, resources: contextlib.ExitStack) -> Decoder:
     if path == STANDARD_STREAM and os.isatty(0):
         raise Unusable("it is a terminal; pipe audio into the command, or name a file")
     file: BinaryIO = resources.enter_context(
@@ -164,16 +164,16 @@ def _open_source(path: str, seekable: bool, resources: contextlib.ExitStack) -> 
     if not file.seekable():
         header = wav_header.parse_start(head) if wav_header.is_wav(head) else None
         if header and header.layout.sample_format and not seekable:
-            return _PlainWav(file, header, head[header.start :])
+            return _WavDecoder(file, header, head[header.start :])
         file = _copy_of_pipe(head, file, resources)
     header = wav_header.parse(file) if wav_header.is_wav(head) else None
     if header and header.layout.sample_format:
         file.seek(header.start)
-        return _PlainWav(file, header)
+        return _WavDecoder(file, header)
 
-    from fdengine.formats.audio.decoded import Decoded  # most renders never load libsndfile
+    from fdengine.formats.audio.sndfile_decoder import SndfileDecoder  # slow to import
 
-    return resources.enter_context(contextlib.closing(Decoded(file, header, path)))
+    return resources.enter_context(contextlib.closing(SndfileDecoder(file, header, path)))
 
 
 def _copy_of_pipe(head: bytes, pipe: BinaryIO, resources: contextlib.ExitStack) -> BinaryIO:
@@ -187,11 +187,11 @@ def _copy_of_pipe(head: bytes, pipe: BinaryIO, resources: contextlib.ExitStack) 
     return copy
 
 
-def _check_limits(source: Source) -> None:
-    if source.channels > checks.MAX_CHANNELS:
-        raise Unusable(f"it has {source.channels} channels, and the most is {checks.MAX_CHANNELS}")
-    if source.sample_rate > checks.MAX_SAMPLE_RATE:
+def _check_limits(decoder: Decoder) -> None:
+    if decoder.channels > checks.MAX_CHANNELS:
+        raise Unusable(f"it has {decoder.channels} channels, and the most is {checks.MAX_CHANNELS}")
+    if decoder.sample_rate > checks.MAX_SAMPLE_RATE:
         raise Unusable(
-            f"its sample rate is {source.sample_rate} Hz, "
+            f"its sample rate is {decoder.sample_rate} Hz, "
             f"and the most is {checks.MAX_SAMPLE_RATE:.0f}"
         )

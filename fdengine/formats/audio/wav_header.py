@@ -8,7 +8,7 @@ from typing import BinaryIO
 
 from fdengine.formats.audio.containers import SAMPLE_FORMATS, SampleFormat
 from fdengine.formats.metadata import chunks
-from fdengine.formats.metadata.chunks import FORM_BYTES, MAX_SIZE, Place, read_at
+from fdengine.formats.metadata.chunks import FORM_BYTES, MAX_SIZE, Span, read_at
 from fdengine.formats.metadata.model import Chunk, Metadata, decode_text
 from fdengine.formats.problems import Unusable
 
@@ -64,7 +64,7 @@ class Layout:
     channels: int
     sample_rate: int
     width: int  # bytes a sample
-    bits: int  # of which these count
+    bits: int  # valid bits a sample
     speakers: int | None
     ambisonic: bool
 
@@ -82,7 +82,7 @@ class Header:
     start: int  # of the samples, in bytes
     size: int  # in bytes; ENDLESS in a pipe that does not know
     metadata: Metadata
-    remark: str = ""  # what is wrong with the file, though it can be read
+    warning: str = ""  # what is wrong with the file, though it can be read
 
 
 def is_wav(head: bytes) -> bool:
@@ -93,19 +93,19 @@ def parse(file: BinaryIO) -> Header:
     """Parse a whole file, trusting its length above the sizes that it states."""
     length = file.seek(0, io.SEEK_END)
     layout, before, data = _find_audio(file, length)
-    size, remark = _true_size(file, data, length, layout.order)
+    size, warning = _true_size(file, data, length, layout.order)
     after, rest = _whole_chunks(file, data.start, size, length, layout.order)
     lost = []
     if read_at(file, rest, 3) in (b"ID3", b"TAG"):
         lost.append("ID3 tags")
-    elif not remark and read_at(file, rest, 2**16).strip(b"\0") and length - rest > 1:
-        remark = (
+    elif not warning and read_at(file, rest, 2**16).strip(b"\0") and length - rest > 1:
+        warning = (
             f"ends in {length - rest} bytes that its header does not explain; they are left out"
         )
-    if any(place.name == b"data" and place.size for place in after):
+    if any(span.name == b"data" and span.size for span in after):
         raise Unusable("it has more than one data chunk; join them in an audio editor")
     metadata = _metadata(file, layout, before + after, data.start, lost)
-    return Header(layout, data.start, size, metadata, remark)
+    return Header(layout, data.start, size, metadata, warning)
 
 
 def parse_start(head: bytes) -> Header | None:
@@ -129,18 +129,18 @@ def _is_placeholder(size: int) -> bool:
     return any(size in sizes for sizes in _PLACEHOLDER_SIZES)
 
 
-def _find_audio(file: BinaryIO, length: int) -> tuple[Layout, list[Place], Place]:
-    """The layout, the chunks before the samples, and the samples' place as it is stated."""
+def _find_audio(file: BinaryIO, length: int) -> tuple[Layout, list[Span], Span]:
+    """The layout, the chunks before the samples, and the data chunk with its stated size."""
     order = ">" if read_at(file, 0, 4) == b"RIFX" else "<"
-    places = list(chunks.walk(file, FORM_BYTES, length, order))
-    first = {place.name: place for place in reversed(places)}
+    spans = list(chunks.walk(file, FORM_BYTES, length, order))
+    first = {span.name: span for span in reversed(spans)}
     for needed in b"fmt ", b"data":
         if needed not in first:
             name = needed.decode().strip()
             raise Unusable(f"its WAV header is damaged or cut off: there is no {name} chunk")
     fmt, data = first[b"fmt "], first[b"data"]
     layout = _layout(read_at(file, fmt.start, min(fmt.size, EXTENSIBLE_FMT_BYTES)), order)
-    before = places[: places.index(data)]
+    before = spans[: spans.index(data)]
     if data.size == MAX_SIZE and b"ds64" in first:
         wide_size = read_at(file, first[b"ds64"].start + 8, 8)
         data = data._replace(size=int.from_bytes(wide_size, "little"))
@@ -154,7 +154,7 @@ def _layout(fmt: bytes, order: str) -> Layout:
     if not (channels and sample_rate):
         raise Unusable(f"its WAV header is damaged: {channels} channels at {sample_rate} Hz")
     width = (bits + 7) // 8
-    # Slots may be wider than samples. Any other disagreement is a slip in the frame's size.
+    # Slots may be wider than samples. Any other disagreement is a wrong block alignment.
     if code == PCM and bits == 24 and frame_bytes == 4 * channels:
         width = 4
     speakers = None
@@ -175,15 +175,15 @@ def _layout(fmt: bytes, order: str) -> Layout:
 
 def _whole_chunks(
     file: BinaryIO, start: int, size: int, length: int, order: str
-) -> tuple[list[Place], int]:
+) -> tuple[list[Span], int]:
     """The chunks that follow samples of this size, and where the last of them ends."""
-    places = chunks.walk(file, start + size, length, order, padded=size % 2 == 1)
-    whole = [place for place in places if place.end <= length]
+    spans = chunks.walk(file, start + size, length, order, padded=size % 2 == 1)
+    whole = [span for span in spans if span.end <= length]
     return whole, whole[-1].end if whole else start + size
 
 
-def _true_size(file: BinaryIO, data: Place, length: int, order: str) -> tuple[int, str]:
-    """The bytes of samples that are really there, and a remark if the header is wrong."""
+def _true_size(file: BinaryIO, data: Span, length: int, order: str) -> tuple[int, str]:
+    """The bytes of samples that are really there, and a warning if the header is wrong."""
     present = length - data.start
     if data.size > present:
         if _is_placeholder(data.size):
@@ -191,8 +191,8 @@ def _true_size(file: BinaryIO, data: Place, length: int, order: str) -> tuple[in
         return present, cut_off(present, data.size)
 
     def explains_the_rest(size: int) -> bool:
-        places, end = _whole_chunks(file, data.start, size, length, order)
-        return length - end <= (_ID3V1_BYTES if places else size % 2)
+        spans, end = _whole_chunks(file, data.start, size, length, order)
+        return length - end <= (_ID3V1_BYTES if spans else size % 2)
 
     if explains_the_rest(data.size):
         return data.size, ""
@@ -212,11 +212,11 @@ def cut_off(present: int, promised: int) -> str:
 
 
 def _metadata(
-    file: BinaryIO, layout: Layout, places: list[Place], audio_start: int, lost: list[str]
+    file: BinaryIO, layout: Layout, spans: list[Span], audio_start: int, lost: list[str]
 ) -> Metadata:
-    kept, too_large = chunks.load(file, places, audio_start, _NOT_METADATA)
+    kept, too_large = chunks.load(file, spans, audio_start, _NOT_METADATA)
     tags = _tags(kept, layout.order)
-    if layout.order == ">":  # we write little-endian, and cannot turn bytes we do not know
+    if layout.order == ">":  # we write little-endian, and cannot byte-swap unknown chunks
         lost = lost + [chunk.label for chunk in kept if chunk.label != "LIST INFO"]
         kept = []
     return Metadata(
@@ -234,7 +234,7 @@ def _tags(found: list[Chunk], order: str) -> dict[str, list[str]]:
     tags = {}
     for chunk in found:
         if chunk.label == "LIST INFO":
-            for place in chunks.walk(io.BytesIO(chunk.body), 4, len(chunk.body), order):
-                if text := decode_text(chunk.body[place.start : place.end]):
-                    tags[INFO_TAGS.get(place.name, place.name.decode().lower())] = [text]
+            for span in chunks.walk(io.BytesIO(chunk.body), 4, len(chunk.body), order):
+                if text := decode_text(chunk.body[span.start : span.end]):
+                    tags[INFO_TAGS.get(span.name, span.name.decode().lower())] = [text]
     return tags

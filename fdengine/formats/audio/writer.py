@@ -1,4 +1,4 @@
-"""Write an audio file in blocks, so that it is either whole or absent."""
+"""Write an audio file in blocks, atomically."""
 
 import contextlib
 import math
@@ -13,7 +13,7 @@ from fdengine.formats.atomic import AtomicFile
 from fdengine.formats.audio import containers
 from fdengine.formats.audio.containers import SampleFormat
 from fdengine.formats.audio.quantise import Quantiser
-from fdengine.formats.audio.wav_sink import CODES, Plan, WavSink
+from fdengine.formats.audio.wav_encoder import CODES, Plan, WavEncoder
 from fdengine.formats.metadata.model import Metadata
 from fdengine.formats.problems import (
     STANDARD_STREAM,
@@ -25,10 +25,10 @@ from fdengine.formats.problems import (
     python_warning,
 )
 
-_MOST_NAMES = 12  # in the remark on lost metadata
+_MOST_NAMES = 12  # in the warning on lost metadata
 
 
-class Sink(Protocol):
+class Encoder(Protocol):
     """An encoder of one open file."""
 
     lost: list[str]  # the metadata that it cannot keep
@@ -43,11 +43,11 @@ class Writer:
 
     The extension picks the container. `sample_format` is used or refused; without it, `like` is
     used if the container holds it, or else the nearest. `frames` is the most that will come,
-    if that is known. The file takes its name on `close`; a failure leaves the old one in place.
+    if that is known. The file is renamed on `close`; a failure leaves the old one in place.
 
     `gain_db` is the gain that the user asked for, for the advice on clipping.
 
-    A `recording` cannot be made again. It takes its name with the first block, is kept and
+    A `recording` cannot be made again. It is renamed at the first block, is kept and
     finished after any failure, and stores a sample that is not finite as silence.
     """
 
@@ -70,7 +70,7 @@ class Writer:
         self.name = "standard output" if path == STANDARD_STREAM else path
         self._warn, self._recording, self._open = warn, recording, True
         self._gain_db = gain_db
-        self._remarks: list[str] = []
+        self._warnings: list[str] = []
         self.channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
         rate = self._whole_rate(checks.sample_rate(sample_rate))
         with explained("write", self.name):
@@ -81,7 +81,7 @@ class Writer:
             self._quantiser = Quantiser(stored, dither=dither)
             self._output = AtomicFile(path)
             try:
-                self._sink = _open_sink(self._output, plan)
+                self._encoder = _open_encoder(self._output, plan)
             except BaseException:
                 self._output.discard()
                 raise
@@ -102,22 +102,22 @@ class Writer:
         if self._recording:
             block = np.nan_to_num(block, posinf=0, neginf=0)
         with explained("write", self.name):
-            self._sink.write(self._quantiser.convert(block))
+            self._encoder.write(self._quantiser.convert(block))
             if self._recording and len(block):
                 self._output.publish()
 
     def close(self) -> None:
-        """Finish the file, give it its name, and tell what did not go into it unchanged."""
+        """Finish and rename the file. Warn of clipping, lost bits and lost metadata."""
         if not self._open:
             return
         try:
             with explained("write", self.name):
-                self._sink.finish()
+                self._encoder.finish()
                 self._output.commit()
         finally:
             self._release()
-        for remark in self._all_remarks():
-            self._warn(remark)
+        for warning in self._all_warnings():
+            self._warn(warning)
 
     def abort(self) -> None:
         """Give up after a failure: remove the file, or keep what there is of a recording."""
@@ -126,7 +126,7 @@ class Writer:
         try:
             if self._recording:
                 with contextlib.suppress(OSError, Unusable):
-                    self._sink.finish()
+                    self._encoder.finish()
         finally:
             self._release()
 
@@ -142,14 +142,14 @@ class Writer:
     def _release(self) -> None:
         self._open = False
         try:
-            self._sink.abandon()
+            self._encoder.abandon()
         finally:
             self._output.discard()
 
     def _whole_rate(self, sample_rate: float) -> int:
         whole = round(sample_rate)
         if whole != sample_rate:
-            self._remarks.append(
+            self._warnings.append(
                 f"{self.name} is sampled at {sample_rate:.12g} Hz but labelled {whole} Hz, "
                 "as a file's rate is a whole number"
             )
@@ -165,23 +165,23 @@ class Writer:
             container = containers.EXTENSIONS[".rf64"]  # as WAV, but without the codecs
         stored = containers.nearest_format(container, wanted, self.channels)
         if stored.is_rounded and stored.bits < wanted.bits and wanted.kind != "lossy":
-            self._remarks.append(
+            self._warnings.append(
                 f"{self.name} is {stored.name}, as {container.name} cannot hold {wanted.name}"
             )
         return stored
 
-    def _all_remarks(self) -> list[str]:
-        remarks = list(self._remarks)
-        if lost := self._sink.lost:
+    def _all_warnings(self) -> list[str]:
+        warnings = list(self._warnings)
+        if lost := self._encoder.lost:
             more = f", and {len(lost) - _MOST_NAMES} more" if len(lost) > _MOST_NAMES else ""
-            remarks.append(f"not kept in {self.name}: {', '.join(lost[:_MOST_NAMES])}{more}")
+            warnings.append(f"not kept in {self.name}: {', '.join(lost[:_MOST_NAMES])}{more}")
         if clipped := self._quantiser.clipped:
             over_db = 20 * math.log10(self.peak)
-            remarks.append(
+            warnings.append(
                 f"{clipped} samples of {self.name} were clipped, with a peak of "
                 f"{over_db:+.2f} dBFS; {self._remedy_for_clipping(over_db)}"
             )
-        return remarks
+        return warnings
 
     def _remedy_for_clipping(self, over_db: float) -> str:
         if self._recording:
@@ -193,10 +193,10 @@ class Writer:
         )
 
 
-def _open_sink(output: AtomicFile, plan: Plan) -> Sink:
+def _open_encoder(output: AtomicFile, plan: Plan) -> Encoder:
     if plan.container.is_wav and plan.stored.name in CODES:
-        return WavSink(output, plan)
+        return WavEncoder(output, plan)
 
-    from fdengine.formats.audio.encoded import EncodedSink  # most renders never load libsndfile
+    from fdengine.formats.audio.sndfile_encoder import SndfileEncoder  # slow to import
 
-    return EncodedSink(output, plan)
+    return SndfileEncoder(output, plan)

@@ -13,7 +13,7 @@ MAX_SIZE = 0xFFFF_FFFF
 _NAME = re.compile(rb"[!-~][ -~]{3}")
 
 
-class Place(NamedTuple):
+class Span(NamedTuple):
     """Where a chunk's body lies in its file."""
 
     name: bytes
@@ -30,17 +30,17 @@ def read_at(file: BinaryIO, position: int, size: int) -> bytes:
     return file.read(size)
 
 
-def _place_at(file: BinaryIO, position: int, order: str) -> Place | None:
+def _span_at(file: BinaryIO, position: int, order: str) -> Span | None:
     header = read_at(file, position, HEADER_BYTES)
     if len(header) < HEADER_BYTES or not _NAME.match(header):
         return None
-    return Place(header[:4], position + HEADER_BYTES, struct.unpack(order + "I", header[4:])[0])
+    return Span(header[:4], position + HEADER_BYTES, struct.unpack(order + "I", header[4:])[0])
 
 
 def walk(
     file: BinaryIO, position: int, end: int, order: str = "<", *, padded: bool = False
-) -> Iterator[Place]:
-    """The chunks from `position` on, until one makes no sense. The last may pass `end`.
+) -> Iterator[Span]:
+    """The chunks from `position` on, until a header is invalid. The last may pass `end`.
 
     `order` is the byte order, as `struct` spells it. `padded` says that an odd size came before.
     """
@@ -49,28 +49,28 @@ def walk(
             return
         # Many programs forget the padding, so look on both sides of it, for a chunk that fits.
         starts = (position + 1, position) if padded else (position,)
-        places = [place for start in starts if (place := _place_at(file, start, order))]
-        if not places:
+        spans = [span for start in starts if (span := _span_at(file, start, order))]
+        if not spans:
             return
-        place = min(places, key=lambda each: each.end > end)
-        yield place
-        position, padded = place.end, place.size % 2 == 1
+        span = min(spans, key=lambda each: each.end > end)
+        yield span
+        position, padded = span.end, span.size % 2 == 1
 
 
 def load(
-    file: BinaryIO, places: Iterable[Place], audio_start: int, skip: Collection[bytes]
+    file: BinaryIO, spans: Iterable[Span], audio_start: int, skip: Collection[bytes]
 ) -> tuple[list[Chunk], list[str]]:
     """Read chunks into memory. Also return the names of those that there is no room for."""
     chunks, lost, room = [], [], MAX_METADATA_BYTES
-    for place in places:
-        if place.name in skip:
+    for span in spans:
+        if span.name in skip:
             continue
-        if place.size > room:
-            lost.append(f"{place.name.decode().strip()} (too large)")
+        if span.size > room:
+            lost.append(f"{span.name.decode().strip()} (too large)")
             continue
-        room -= place.size
-        body = read_at(file, place.start, place.size)
-        chunks.append(Chunk(place.name, body, after_audio=place.start > audio_start))
+        room -= span.size
+        body = read_at(file, span.start, span.size)
+        chunks.append(Chunk(span.name, body, after_audio=span.start > audio_start))
     return chunks, lost
 
 

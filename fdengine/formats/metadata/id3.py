@@ -21,17 +21,17 @@ _HEADER_BYTES = 10  # of the tag, and of each of its frames
 _UTF8 = b"\3"
 
 
-def _from_seven_bits(raw: bytes) -> int:
+def _from_syncsafe(raw: bytes) -> int:
     return sum(byte << 7 * place for place, byte in enumerate(reversed(raw)))
 
 
-def _to_seven_bits(size: int) -> bytes:
+def _to_syncsafe(size: int) -> bytes:
     return bytes(size >> 7 * place & 0x7F for place in (3, 2, 1, 0))
 
 
 def tag_end(file: BinaryIO) -> int:
     header = read_at(file, 0, _HEADER_BYTES)
-    return _HEADER_BYTES + _from_seven_bits(header[6:]) if header[:3] == b"ID3" else 0
+    return _HEADER_BYTES + _from_syncsafe(header[6:]) if header[:3] == b"ID3" else 0
 
 
 def extras(file: BinaryIO) -> Iterator[str]:
@@ -48,7 +48,7 @@ def extras(file: BinaryIO) -> Iterator[str]:
         if name not in _UNDERSTOOD:
             yield "pictures" if name == b"APIC" else f"the tag {name.decode()}"
         position += _HEADER_BYTES
-        position += _from_seven_bits(size) if version == b"\4" else int.from_bytes(size)
+        position += _from_syncsafe(size) if version == b"\4" else int.from_bytes(size)
 
 
 def pack(texts: dict[str, str]) -> bytes:
@@ -57,5 +57,5 @@ def pack(texts: dict[str, str]) -> bytes:
     for tag, text in texts.items():
         unknown_language = b"XXX\0" if tag == "comment" else b""
         body = _UTF8 + unknown_language + text.encode()
-        frames += FRAMES[tag] + _to_seven_bits(len(body)) + bytes(2) + body
-    return b"ID3\4\0\0" + _to_seven_bits(len(frames)) + frames if frames else b""
+        frames += FRAMES[tag] + _to_syncsafe(len(body)) + bytes(2) + body
+    return b"ID3\4\0\0" + _to_syncsafe(len(frames)) + frames if frames else b""

@@ -23,7 +23,9 @@ _IMMOVABLE = {b"cue sheet", b"r64m"}
 
 
 @dataclass(frozen=True)
-class _Motion:
+class _TimeMap:
+    """Frame n of the input is frame `n * scale + shift` of the output."""
+
     scale: float
     shift: float
     sample_rate: float | None
@@ -55,26 +57,26 @@ def moved(
     """
     if (scale, shift) == (1, 0):
         return metadata
-    motion = _Motion(scale, shift, sample_rate)
+    time_map = _TimeMap(scale, shift, sample_rate)
     kept, lost = [], list(metadata.lost)
     for chunk in metadata.chunks:
-        if (changed := _move_chunk(chunk, motion)) is None:
+        if (changed := _move_chunk(chunk, time_map)) is None:
             lost.append(chunk.label)
         else:
             kept.append(changed)
-    tags = _move_tags(metadata.tags, motion)
+    tags = _move_tags(metadata.tags, time_map)
     return replace(metadata, tags=tags, chunks=tuple(kept), lost=tuple(lost))
 
 
-def _move_chunk(chunk: Chunk, motion: _Motion) -> Chunk | None:
-    """None if the chunk cannot be made true: it is cut short, or a number outgrows its field."""
+def _move_chunk(chunk: Chunk, time_map: _TimeMap) -> Chunk | None:
+    """None if the chunk cannot be updated: it is cut short, or a number outgrows its field."""
     if chunk.name in _IMMOVABLE:
         return None
     if chunk.name not in _MOVERS:
         return chunk
     body = bytearray(chunk.body)
     try:
-        _MOVERS[chunk.name](body, motion)
+        _MOVERS[chunk.name](body, time_map)
     except (struct.error, IndexError):
         return None
     return chunk._replace(body=bytes(body))
@@ -88,73 +90,73 @@ def _records(body: bytearray, count_offset: int, start: int, size: int) -> range
     return range(start, start + size * struct.unpack_from("<I", body, count_offset)[0], size)
 
 
-def _cue(body: bytearray, motion: _Motion) -> None:
+def _cue(body: bytearray, time_map: _TimeMap) -> None:
     for point in _records(body, 0, 4, _CUE_POINT_BYTES):
         # Programs fill in one of the two fields or both; the unused one must stay 0.
         fields = [point + _CUE_POSITION, point + _CUE_SAMPLE_OFFSET]
         used = [field for field in fields if any(body[field : field + 4])]
         for field in used or fields:
-            _change(body, field, motion.position)
+            _change(body, field, time_map.position)
 
 
-def _sampler(body: bytearray, motion: _Motion) -> None:
-    if motion.sample_rate is not None:
-        struct.pack_into("<I", body, _SMPL_PERIOD, round(_NANOSECONDS / motion.sample_rate))
+def _sampler(body: bytearray, time_map: _TimeMap) -> None:
+    if time_map.sample_rate is not None:
+        struct.pack_into("<I", body, _SMPL_PERIOD, round(_NANOSECONDS / time_map.sample_rate))
     for loop in _records(body, _SMPL_LOOP_COUNT, _SMPL_LOOPS, _LOOP_BYTES):
-        _change(body, loop + _LOOP_START, motion.position)
-        _change(body, loop + _LOOP_END, motion.last_frame)
+        _change(body, loop + _LOOP_START, time_map.position)
+        _change(body, loop + _LOOP_END, time_map.last_frame)
 
 
-def _playlist(body: bytearray, motion: _Motion) -> None:
+def _playlist(body: bytearray, time_map: _TimeMap) -> None:
     for segment in _records(body, 0, 4, _SEGMENT_BYTES):
-        _change(body, segment + _LENGTH_AFTER_NAME, motion.length)
+        _change(body, segment + _LENGTH_AFTER_NAME, time_map.length)
 
 
-def _regions(body: bytearray, motion: _Motion) -> None:
+def _regions(body: bytearray, time_map: _TimeMap) -> None:
     if body.startswith(b"adtl"):
-        for place in chunks.walk(io.BytesIO(body), 4, len(body)):
-            if place.name == b"ltxt" and place.size >= _LENGTH_AFTER_NAME + 4:
-                _change(body, place.start + _LENGTH_AFTER_NAME, motion.length)
+        for span in chunks.walk(io.BytesIO(body), 4, len(body)):
+            if span.name == b"ltxt" and span.size >= _LENGTH_AFTER_NAME + 4:
+                _change(body, span.start + _LENGTH_AFTER_NAME, time_map.length)
 
 
-def _broadcast(body: bytearray, motion: _Motion) -> None:
-    _change(body, _BEXT_TIME_REFERENCE, motion.start_time, "<Q")
+def _broadcast(body: bytearray, time_map: _TimeMap) -> None:
+    _change(body, _BEXT_TIME_REFERENCE, time_map.start_time, "<Q")
 
 
-def _aiff_markers(body: bytearray, motion: _Motion) -> None:
+def _aiff_markers(body: bytearray, time_map: _TimeMap) -> None:
     """Each is an id of two bytes, a position of four, and a counted name padded to even."""
     marker = 2
     for _ in range(struct.unpack_from(">H", body)[0]):
-        _change(body, marker + 2, motion.position, ">I")
+        _change(body, marker + 2, time_map.position, ">I")
         name_bytes = 1 + body[marker + 6]
         marker += 6 + name_bytes + name_bytes % 2
 
 
-def _ixml(body: bytearray, motion: _Motion) -> None:
+def _ixml(body: bytearray, time_map: _TimeMap) -> None:
     """Edited as text, so that all else stays as the recorder wrote it."""
     text = bytes(body)
     for name, change in (
-        (b"FILE_SAMPLE_RATE", motion.rate),
-        (b"TIMESTAMP_SAMPLE_RATE", motion.rate),
-        (b"SYNC_POINT_EVENT_DURATION", motion.length),
+        (b"FILE_SAMPLE_RATE", time_map.rate),
+        (b"TIMESTAMP_SAMPLE_RATE", time_map.rate),
+        (b"SYNC_POINT_EVENT_DURATION", time_map.length),
     ):
         text = _change_numbers(text, b"<%s>" % name, change)
     for high, low in (
         (b"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI", b"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO"),
         (b"BWF_TIME_REFERENCE_HIGH", b"BWF_TIME_REFERENCE_LOW"),
     ):
-        text = _change_halves(text, high, low, motion.start_time)
+        text = _change_halves(text, high, low, time_map.start_time)
     points = text.split(b"<SYNC_POINT>")
     for index, point in enumerate(points):
-        move = motion.length if b">ABSOLUTE<" in point else motion.position
+        move = time_map.length if b">ABSOLUTE<" in point else time_map.position
         points[index] = _change_halves(point, b"SYNC_POINT_HIGH", b"SYNC_POINT_LOW", move)
     body[:] = b"<SYNC_POINT>".join(points)
 
 
-def _guano(body: bytearray, motion: _Motion) -> None:
+def _guano(body: bytearray, time_map: _TimeMap) -> None:
     """Its rate is that of the ultrasound, which differs from a time-expanded file's own."""
-    if motion.sample_rate is not None:
-        body[:] = _change_numbers(bytes(body), b"\nSamplerate:", motion.length)
+    if time_map.sample_rate is not None:
+        body[:] = _change_numbers(bytes(body), b"\nSamplerate:", time_map.length)
 
 
 def _number_after(label: bytes) -> re.Pattern[bytes]:
@@ -177,7 +179,7 @@ def _change_halves(text: bytes, high: bytes, low: bytes, change: Callable[[int],
     return _change_numbers(text, labels[1], lambda _: new_low)
 
 
-_MOVERS: dict[bytes, Callable[[bytearray, _Motion], None]] = {
+_MOVERS: dict[bytes, Callable[[bytearray, _TimeMap], None]] = {
     b"cue ": _cue,
     b"smpl": _sampler,
     b"plst": _playlist,
@@ -189,13 +191,13 @@ _MOVERS: dict[bytes, Callable[[bytearray, _Motion], None]] = {
 }
 
 
-def _move_tags(tags: dict[str, list[str]], motion: _Motion) -> dict[str, list[str]]:
+def _move_tags(tags: dict[str, list[str]], time_map: _TimeMap) -> dict[str, list[str]]:
     """Games loop FLAC and Ogg by these tags, and FFmpeg stores the time of a bext in one."""
     changes = {
-        "loopstart": motion.position,
-        "loopend": motion.position,
-        "looplength": motion.length,
-        "time_reference": motion.start_time,
+        "loopstart": time_map.position,
+        "loopend": time_map.position,
+        "looplength": time_map.length,
+        "time_reference": time_map.start_time,
     }
     return {
         name: [

@@ -51,7 +51,7 @@ class Metadata:
             # The tags of an INFO list are in `tags` too, and are judged one by one.
             names += [chunk.label for chunk in self.chunks if chunk.label != "LIST INFO"]
         if tags is not None:
-            # Which program wrote the input is not true of the output anyway.
+            # The name of the program that wrote the input does not apply to the output.
             harmless = {*tags, "software"}
             names += [f"the tag {name}" for name in self.tags if name not in harmless]
         assumed = USUAL_SPEAKERS.get(channels) if channels <= 2 or container == "Ogg" else None

@@ -17,7 +17,7 @@ from fdengine.formats.metadata.model import (
     decode_text,
 )
 
-# The FLAC blocks that stay true of the output, under the names that messages use.
+# The FLAC blocks that are still valid after an effect, under the names that messages use.
 FLAC_CHUNKS = {
     flac_blocks.APPLICATION: b"application data",
     flac_blocks.CUESHEET: b"cue sheet",
@@ -30,7 +30,7 @@ _W64_STRUCTURE = {b"fmt ", b"fact", b"data", b"junk", b"levl"}
 _OGG_PAGE_HEADER_BYTES = 27
 
 
-def survey(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Metadata:
+def read_metadata(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Metadata:
     """`kind` and `tags` are what libsndfile made of the file."""
     known = Metadata(tags={name: [text] for name, text in tags.items() if text})
     length = file.seek(0, io.SEEK_END)
@@ -90,12 +90,12 @@ def _ogg_comments(file: BinaryIO) -> dict[str, list[str]]:
 
 
 def _aiff(file: BinaryIO, length: int) -> Metadata:
-    places = []
-    for place in chunks.walk(file, chunks.FORM_BYTES, length, ">"):
-        if place.end > length or (place.name, place.size) == (b"SSND", 0):
+    spans = []
+    for span in chunks.walk(file, chunks.FORM_BYTES, length, ">"):
+        if span.end > length or (span.name, span.size) == (b"SSND", 0):
             break  # cut off, or from a pipe: the rest is audio
-        places.append(place)
-    found, lost = chunks.load(file, places, 0, _AIFF_STRUCTURE)
+        spans.append(span)
+    found, lost = chunks.load(file, spans, 0, _AIFF_STRUCTURE)
     tags: dict[str, list[str]] = {}
     for chunk in found:
         if chunk.name in AIFF_TAGS and (text := decode_text(chunk.body)):

@@ -15,7 +15,7 @@ from fdengine.formats.metadata.model import Chunk, Metadata
 
 CODES = {name: code_and_width for code_and_width, name in wav.PLAIN_FORMATS.items()}
 _DS64 = struct.Struct("<QQQI")  # the sizes of the form and the samples; frames; an empty table
-# Above this expected size the header keeps room to become RF64, should the file outgrow WAV.
+# Above this expected size the header reserves a ds64 chunk, in case the file must become RF64.
 _SURELY_FITS_BYTES = 2**31
 
 
@@ -49,8 +49,8 @@ def lost_in_wav(plan: Plan, *, speakers: bool) -> list[str]:
     return plan.metadata.lost_in("WAV", plan.channels, tags=tags, speakers=speakers)
 
 
-class WavSink:
-    """Until it is finished, the file reads as a stream does: all that follows is audio."""
+class WavEncoder:
+    """Until it is finished, the header has placeholder sizes, so the file is readable."""
 
     def __init__(self, output: AtomicFile, plan: Plan) -> None:
         self._output, self._plan = output, plan
@@ -60,21 +60,21 @@ class WavSink:
         kept = wav_chunks(plan.metadata)
         # In a pipe, chunks after the samples would be taken for more of them.
         late = [chunk for chunk in kept if chunk.after_audio and output.can_seek]
-        self._early = chunks.pack(chunk for chunk in kept if chunk not in late)
-        self._late = chunks.pack(late)
+        self._chunks_before = chunks.pack(chunk for chunk in kept if chunk not in late)
+        self._chunks_after = chunks.pack(late)
         self._always_rf64 = plan.container.name == "RF64" or plan.metadata.rf64
         expected = None if plan.frames is None else plan.frames * self._frame_bytes
         if not output.can_seek and (expected or 0) > _SURELY_FITS_BYTES:
             expected = None
         may_grow = output.can_seek and (expected is None or expected > _SURELY_FITS_BYTES)
-        self._has_room = may_grow or (self._always_rf64 and output.can_seek)
+        self._reserves_ds64 = may_grow or (self._always_rf64 and output.can_seek)
         self._promised = None if output.can_seek else expected
         header = self._header(self._promised)
         self._start, self._size = len(header), 0
         output.write(header)
 
     def write(self, samples: NDArray[Any]) -> None:
-        raw = pcm.encode(samples, self._plan.stored)
+        raw = pcm.pack(samples, self._plan.stored)
         self._output.write(raw)
         self._size += len(raw)
 
@@ -90,7 +90,7 @@ class WavSink:
         output.file.seek(0)
         output.write(self._header(size))
         output.file.seek(self._start + size)
-        output.write(bytes(size % 2) + self._late)
+        output.write(bytes(size % 2) + self._chunks_after)
 
     def abandon(self) -> None:
         """There is nothing to release."""
@@ -101,19 +101,19 @@ class WavSink:
         middle = [Chunk(b"fmt ", self._fmt())]
         if self._code != wav.PCM:
             middle.append(Chunk(b"fact", struct.pack("<I", min(frames, chunks.MAX_SIZE))))
-        room = chunks.pack([Chunk(b"JUNK", bytes(_DS64.size))] * self._has_room)
-        body = chunks.pack(middle) + self._early
+        ds64 = chunks.pack([Chunk(b"JUNK", bytes(_DS64.size))] * self._reserves_ds64)
+        body = chunks.pack(middle) + self._chunks_before
         magic, stated = b"RIFF", (chunks.MAX_SIZE, chunks.MAX_SIZE)
         if size is not None:
-            form_size = chunks.FORM_BYTES + len(room) + len(body) + size + size % 2
-            form_size += len(self._late)
-            if room and (self._always_rf64 or form_size >= chunks.MAX_SIZE):
+            form_size = chunks.FORM_BYTES + len(ds64) + len(body) + size + size % 2
+            form_size += len(self._chunks_after)
+            if ds64 and (self._always_rf64 or form_size >= chunks.MAX_SIZE):
                 magic = b"RF64"
-                room = chunks.pack([Chunk(b"ds64", _DS64.pack(form_size, size, frames, 0))])
+                ds64 = chunks.pack([Chunk(b"ds64", _DS64.pack(form_size, size, frames, 0))])
             elif form_size < chunks.MAX_SIZE:
                 stated = form_size, size
         form = struct.pack("<4sI4s", magic, stated[0], b"WAVE")
-        return form + room + body + struct.pack("<4sI", b"data", stated[1])
+        return form + ds64 + body + struct.pack("<4sI", b"data", stated[1])
 
     def _fmt(self) -> bytes:
         plan, bits = self._plan, 8 * self._width

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from fdengine.formats.atomic import AtomicFile
 from fdengine.formats.audio.containers import OGG_CHANNEL_ORDER
-from fdengine.formats.audio.wav_sink import Plan, lost_in_wav, wav_chunks
+from fdengine.formats.audio.wav_encoder import Plan, lost_in_wav, wav_chunks
 from fdengine.formats.metadata import chunks, flac_blocks, id3
 from fdengine.formats.metadata.model import USUAL_SPEAKERS, Chunk
 from fdengine.formats.metadata.scan import AIFF_TAGS, FLAC_CHUNKS
@@ -30,7 +30,7 @@ _TAGS: dict[str, Collection[str]] = {
 _MAX_TEXT_BYTES = 8000  # beyond this libsndfile drops tags, or cannot open its own file
 
 
-class _Window:
+class _OffsetFile:
     """The file as libsndfile sees it, after a `prefix` of our own.
 
     Several of its encoders ignore a failed write, so the failure is remembered here.
@@ -55,7 +55,7 @@ class _Window:
         return self._output.file.tell() - self._offset
 
 
-class EncodedSink:
+class SndfileEncoder:
     def __init__(self, output: AtomicFile, plan: Plan) -> None:
         name = plan.container.name
         if not output.can_seek:
@@ -69,7 +69,7 @@ class EncodedSink:
         self._blocks = _flac_blocks(plan) if name == "FLAC" else b""
         self._offset = len(self._blocks) + flac_blocks.BLOCK_HEADER_BYTES if self._blocks else 0
         prefix = id3.pack(_texts(plan)) if name == "MP3" else bytes(self._offset)
-        self._window = _Window(output, prefix)
+        self._file = _OffsetFile(output, prefix)
         self._is_empty = True
         self._sound: soundfile.SoundFile | None = None
         # Ctrl-C lands in the main thread, and would be swallowed there inside a callback from C.
@@ -83,11 +83,11 @@ class EncodedSink:
     def write(self, samples: NDArray[Any]) -> None:
         stored = self._plan.stored
         self._is_empty &= not len(samples)
-        if stored.is_rounded:  # libsndfile takes integers that fill their type
+        if stored.is_rounded:  # libsndfile takes left-justified integers
             samples = samples << (8 * samples.itemsize - stored.bits)
         self._call(self._encode, samples[:, self._order] if self._order else samples)
-        is_narrow = self._plan.container.name in ("AIFF", "WAV")
-        if is_narrow and self._output.file.tell() > chunks.MAX_SIZE:
+        has_32_bit_sizes = self._plan.container.name in ("AIFF", "WAV")
+        if has_32_bit_sizes and self._output.file.tell() > chunks.MAX_SIZE:
             raise Unusable("this format ends at 4 GiB; write PCM to a .wav, .caf or .flac file")
 
     def finish(self) -> None:
@@ -117,15 +117,15 @@ class EncodedSink:
         try:
             self._thread.submit(action, *arguments).result()
         except soundfile.LibsndfileError as error:
-            raise self._window.failure or Unusable(error.error_string.rstrip(".")) from None
-        if self._window.failure:
-            raise self._window.failure
+            raise self._file.failure or Unusable(error.error_string.rstrip(".")) from None
+        if self._file.failure:
+            raise self._file.failure
 
     def _open(self) -> None:
         plan, name = self._plan, self._plan.container.name
         subtype = "PCM_U8" if (name, plan.stored.name) == ("W64", "pcm8") else plan.stored.subtype
         self._sound = soundfile.SoundFile(
-            self._window, "w", plan.sample_rate, plan.channels, subtype, format=name.upper()
+            self._file, "w", plan.sample_rate, plan.channels, subtype, format=name.upper()
         )
         if name in ("Ogg", "CAF"):
             for tag, text in _texts(plan).items():
@@ -172,7 +172,7 @@ def _texts(plan: Plan) -> dict[str, str]:
 
 
 def _flac_tags(plan: Plan) -> dict[str, list[str]]:
-    """The tags, and the speakers unless they are the usual ones. None, if they would not fit."""
+    """The tags, and the speakers unless they are the usual ones. Oversized tags are all dropped."""
     tags, speakers = dict(plan.metadata.tags), plan.metadata.speakers
     if len(flac_blocks.pack_comments(tags)) > flac_blocks.MAX_BLOCK_BYTES // 2:
         tags = {}

@@ -15,21 +15,21 @@ from fdengine.formats.audio import mp3, wav_header
 from fdengine.formats.audio.containers import OGG_CHANNEL_ORDER, sample_format_of
 from fdengine.formats.metadata import id3
 from fdengine.formats.metadata.chunks import read_at
-from fdengine.formats.metadata.scan import survey
+from fdengine.formats.metadata.scan import read_metadata
 from fdengine.formats.problems import Unusable
 
 _UNKNOWN_LENGTH = 2**62  # libsndfile reports a length near 2**63 when it has none
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
 _SKIP_FRAMES = 2**14
-# libsndfile mends the size of a cut-off file, and says so only in its log.
-_MENDED_SIZE = re.compile(r"(?:SSND|Data Size|data|riff) *: (\d+) \(should be (\d+)\)")
+# libsndfile corrects the size of a cut-off file, and says so only in its log.
+_CORRECTED_SIZE = re.compile(r"(?:SSND|Data Size|data|riff) *: (\d+) \(should be (\d+)\)")
 _PLACEHOLDER_SIZES = range(0x7F00_0000, 0x8000_0001)  # as SoX writes to a pipe
 _OGG_PAGE, _OGG_STREAM_NUMBER, _OGG_MAX_PAGE_BYTES = b"OggS\0", slice(14, 18), 2**16
-_MP3_TRAILER_BYTES = 2**13  # more than this after the last frame is more than tags
+_MP3_TRAILER_BYTES = 2**13  # tags after the last frame are shorter than this
 _JOINED = "is several files joined, or holds several streams; only the first is used"
 
 
-class _Forward(soundfile.SoundFile):
+class _Sequential(soundfile.SoundFile):
     """soundfile seeks after every read, unless it believes that it cannot.
 
     That seek restarts an MP3 decoder, and fails at the end of a FLAC file of unknown length.
@@ -39,10 +39,10 @@ class _Forward(soundfile.SoundFile):
         return False
 
 
-class Decoded:
-    """The `Source` of a file on disk. A compressed WAV brings its parsed header."""
+class SndfileDecoder:
+    """The `Decoder` of a file on disk. A compressed WAV brings its parsed header."""
 
-    _sound: _Forward
+    _sound: _Sequential
 
     def __init__(self, file: BinaryIO, header: wav_header.Header | None, name: str) -> None:
         # Unbuffered, because libsndfile moves the position of the same open file.
@@ -57,9 +57,11 @@ class Decoded:
             self._kind, tags, log = sound.format, sound.copy_metadata(), sound.extra_info
             self.sample_format = sample_format_of(sound.subtype)
         self.metadata = (
-            header.metadata if header else survey(self._file, self._kind, sound.channels, tags)
+            header.metadata
+            if header
+            else read_metadata(self._file, self._kind, sound.channels, tags)
         )
-        self.remark = header.remark if header else self._first_remark(log)
+        self.warning = header.warning if header else self._warning_at_open(log)
         if self._through_pipe and id3.tag_end(self._file):
             self.metadata = replace(self.metadata, lost=("ID3 tags",))
         self._through_pipe |= self._kind == "MP3" and mp3.lacks_length(self._file)
@@ -80,7 +82,7 @@ class Decoded:
             ) from None
         self._position += len(block)
         if len(block) < frames:
-            self.remark = self.remark or self._last_remark()
+            self.warning = self.warning or self._warning_at_end()
         return block.take(np.argsort(self._order), axis=1) if self._order else block
 
     def seek(self, frame: int) -> None:
@@ -109,7 +111,7 @@ class Decoded:
         else:
             self._descriptor = os.dup(self._file.fileno())
         try:
-            self._sound = self._decoder.enter_context(_Forward(self._descriptor))
+            self._sound = self._decoder.enter_context(_Sequential(self._descriptor))
         except soundfile.LibsndfileError as error:
             if error.code == _UNRECOGNISED_FORMAT:
                 cause = "it is not audio of a known type; convert it to WAV or FLAC first"
@@ -118,18 +120,18 @@ class Decoded:
             self.close()
             raise Unusable(cause) from None
 
-    def _first_remark(self, log: str) -> str:
+    def _warning_at_open(self, log: str) -> str:
         if self._kind == "OGG" and _ends_in_another_stream(self._file):
             return _JOINED
         if "Ogg: Junk after the last page" in log:
             return "is cut off or damaged at its end"
-        if found := _MENDED_SIZE.search(log):
+        if found := _CORRECTED_SIZE.search(log):
             promised, present = map(int, found.groups())
             if present < promised and promised not in _PLACEHOLDER_SIZES:
                 return wav_header.cut_off(present, promised)
         return ""
 
-    def _last_remark(self) -> str:
+    def _warning_at_end(self) -> str:
         if self.frames is None:  # the MP3 decoder stops where the rate or the channels change
             return _JOINED if self._through_pipe and os.read(self._descriptor, 1) else ""
         if self._position < self.frames:
