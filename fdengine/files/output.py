@@ -1,4 +1,4 @@
-"""The writing end of every job that turns one file into another: level, format, metadata."""
+"""The writing end of every job that makes an audio file: level, format, metadata."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +10,7 @@ import numpy as np
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.formats.audio.containers import sample_format_named
+from fdengine.formats.audio.containers import SampleFormat, sample_format_named
 from fdengine.formats.audio.quantise import peak_of
 from fdengine.formats.audio.reader import Reader, block_frames
 from fdengine.formats.audio.writer import Writer
@@ -63,25 +63,65 @@ def write_blocks(
 ) -> None:
     """Write (frames, channels) blocks that were made from `source`, and close `source`.
 
-    Rate, channels, sample format and metadata are the source's unless given. `frames` is the
-    most that will come. `watch` sees each block as it is written. The target is checked
-    before the first block is asked for.
+    Rate, channels, sample format and metadata are the source's unless given. The rest is as in
+    `write_sound`.
     """
+
+    def then_close() -> Iterator[Samples]:
+        yield from blocks
+        source.close()  # Windows cannot replace an open file, and the target may be the source
+
     metadata = metadata or source.metadata
     if channels not in (None, source.channels):
         metadata = replace(metadata, speakers=None, ambisonic=False)
+    write_sound(
+        then_close(),
+        target,
+        output,
+        sample_rate=sample_rate or source.sample_rate,
+        channels=channels or source.channels,
+        frames=frames,
+        like=source.sample_format,
+        metadata=metadata,
+        progress=progress,
+        watch=watch,
+        warn=warn,
+    )
+
+
+def write_sound(
+    blocks: Iterable[Samples],
+    target: PathLike,
+    output: Output,
+    *,
+    sample_rate: float,
+    channels: int,
+    frames: int | None = None,
+    like: SampleFormat | None = None,
+    metadata: Metadata | None = None,
+    progress: Progress | None = None,
+    watch: Callable[[Samples], None] | None = None,
+    warn: Warn = python_warning,
+) -> None:
+    """Write blocks of one float type, of shape (frames, channels), or (frames,) for mono.
+
+    `frames` is the most that will come. `like` is the sample format to use if `output` names
+    none; by default it is pcm24. `watch` sees each block as it is written. The target is
+    checked before the first block is asked for.
+    """
     with Writer(
         target,
-        sample_rate or source.sample_rate,
-        channels or source.channels,
+        sample_rate,
+        channels,
         sample_format=output.sample_format,
-        like=source.sample_format,
+        like=like,
         metadata=metadata,
         frames=frames,
         dither=output.dither,
         gain_db=output.gain_db or 0.0,
         warn=warn,
     ) as writer:
+        blocks = map(checks.columns, blocks)
         if progress:
             blocks = _counted(blocks, frames, progress)
         if output.normalize:
@@ -95,7 +135,6 @@ def write_blocks(
                 watch(block)
             if progress and output.normalize:  # the second pass can be interrupted too
                 progress(writer.frames, frames)
-        source.close()  # Windows cannot replace an open file, and the target may be the source
 
 
 def _ratio(level_db: float) -> float:

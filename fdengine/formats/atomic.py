@@ -6,16 +6,37 @@ import io
 import os
 import re
 import stat
+import sys
 import zlib
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from fdengine.formats.problems import STANDARD_STREAM, Unusable
+from fdengine.formats.problems import STANDARD_STREAM, PathLike, Unusable, explained
 
 _STEM_CHARACTERS = 24  # few, so that a partial file's name fits where its target's does
 _PARTIAL = re.compile(r"\.(?P<stem>.+)\.[0-9a-f]{8}\.part", re.DOTALL)
+
+
+def write_file(path: PathLike, data: bytes, *, what: str = "") -> None:
+    """Write a whole file, or raise FileError and leave the old one. "-" is standard output.
+
+    `what` names the file in errors, as "plot" in "cannot write the plot a.png: ...".
+    """
+    name = os.fsdecode(path)
+    with explained(f"write the {what}" if what else "write", name):
+        if name == STANDARD_STREAM:
+            sys.stdout.flush()
+            sys.stdout.buffer.write(data)
+            sys.stdout.flush()
+            return
+        file = AtomicFile(name)
+        try:
+            file.write(data)
+            file.commit()
+        finally:
+            file.discard()
 
 
 class AtomicFile:
