@@ -1,4 +1,4 @@
-"""Delaying a whole signal, where the future is known too."""
+"""Delaying a whole signal, with non-causal filters and delays of either sign."""
 
 from typing import Any
 
@@ -30,7 +30,7 @@ def delay(
     number, one value a frame, or a shape that broadcasts to (frames, channels). Mono fans out to
     one channel for each of its columns.
 
-    A delay that shrinks raises the pitch. `antialias=True` removes what that would fold down
+    A delay that shrinks raises the pitch. `antialias=True` removes what would then alias
     from above the Nyquist frequency.
 
     >>> stereo = delay(mono, [[0, 0.37]])

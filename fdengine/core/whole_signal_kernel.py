@@ -67,7 +67,7 @@ def _caller(layout: Any, dtype: SampleType, antialias: bool) -> Any:
             chunk = span(state.samples, 0, min(CHUNK, len(x) - start))
             take_channel(x, start, 0, chunk)
             write(state.rings[0], chunk)
-        # Positions far outside would wrap round the ring, so they stop in the margin's silence.
+        # Positions far outside would wrap round the ring, so clamp them to the zero padding.
         first, last = -(state.margin // 2), len(x) + state.margin // 2
         for start in range(0, len(out), CHUNK):
             count = min(CHUNK, len(out) - start)

@@ -8,7 +8,7 @@ from pathlib import Path
 from fdengine import checks
 from fdengine.errors import Error
 from fdengine.files.output import Output, Progress, write_blocks
-from fdengine.files.seekable import FileTrack
+from fdengine.files.seekable import FileRecording
 from fdengine.formats.atomic import AtomicFile
 from fdengine.formats.audio import containers
 from fdengine.formats.audio.reader import Reader
@@ -16,12 +16,12 @@ from fdengine.formats.metadata.markers import moved
 from fdengine.formats.problems import STANDARD_STREAM, PathLike, explained, file_name
 from fdengine.timing.drift import OUTLIER, Timing, measure
 from fdengine.timing.matching import is_phat
-from fdengine.timing.search import Line
+from fdengine.timing.search import Trend
 
 PPM = 1e-6
 WHOLE = 2e-4  # samples. A delay this near to a whole number is one, and the copy is exact.
 NOTICEABLE = 0.5  # samples, over the whole overlap
-MAX_ASTRAY = 0.15  # of the windows
+MAX_OFF_TREND = 0.15  # of the windows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +79,7 @@ def align(
     report = progress or (lambda done, total: None)
     with Reader(reference, seekable=True) as first, Reader(other, seekable=True) as second:
         rate = first.sample_rate
-        early, late = _track(first, rate), _track(second, rate)
+        early, late = _open_recording(first, rate), _open_recording(second, rate)
         work = early.frames * (1 if target is None else 2)  # searching, then writing
         timing = measure(
             early,
@@ -90,11 +90,11 @@ def align(
             report=lambda share: report(round(share * early.frames), work),
         )
         first.close()
-        line = _chosen_line(timing, f"{first.name} and {second.name}", drift, phat, max_delay_s)
+        trend = _chosen_trend(timing, f"{first.name} and {second.name}", drift, phat, max_delay_s)
         if target is not None:
-            scale, dtype = 1 / (1 + line.drift), output.working_type(second)
+            scale, dtype = 1 / (1 + trend.drift), output.working_type(second)
             write_blocks(
-                late.blocks(line.delay, early.frames, 1 + line.drift, dtype),
+                late.blocks(trend.delay, early.frames, 1 + trend.drift, dtype),
                 target,
                 second,
                 output,
@@ -103,7 +103,7 @@ def align(
                 metadata=moved(
                     second.metadata,
                     scale=scale / late.speed,
-                    shift=-line.delay * scale,
+                    shift=-trend.delay * scale,
                     sample_rate=None if late.speed == 1 else rate,
                 ),
                 progress=lambda done, _: report(early.frames + done, work),
@@ -111,7 +111,7 @@ def align(
     report(work, work)
     inverted = timing is not None and timing.inverted
     return Alignment(
-        delay=line.delay, drift_ppm=line.drift / PPM, inverted=inverted, sample_rate=rate
+        delay=trend.delay, drift_ppm=trend.drift / PPM, inverted=inverted, sample_rate=rate
     )
 
 
@@ -129,16 +129,16 @@ def _checked_names(reference: PathLike, other: PathLike, target: PathLike | None
     return target
 
 
-def _track(reader: Reader, sample_rate: int) -> FileTrack:
-    track = FileTrack(reader, sample_rate)
-    if not track.levels.any():
-        raise Error(f"{reader.name} is silent, so it cannot be aligned; give a file with sound")
-    return track
+def _open_recording(file: Reader, sample_rate: int) -> FileRecording:
+    recording = FileRecording(file, sample_rate)
+    if not recording.levels.any():
+        raise Error(f"{file.name} is silent, so it cannot be aligned; give a file with sound")
+    return recording
 
 
-def _chosen_line(
+def _chosen_trend(
     timing: Timing | None, names: str, drift: bool, phat: bool, max_delay_s: float | None
-) -> Line:
+) -> Trend:
     """The delay to take out, after whatever the user should know about it."""
     if timing is None:
         within = "" if max_delay_s is None else f" within a delay of {max_delay_s:g} s"
@@ -148,18 +148,18 @@ def _chosen_line(
     if doubt := _doubt(timing, drift, phat):
         warnings.warn(f"{names} {doubt}", stacklevel=3)
     if drift:
-        return timing.line
-    delay = float(timing.line.at(timing.middle))
-    return Line(float(round(delay)) if abs(delay - round(delay)) < WHOLE else delay, 0.0)
+        return timing.trend
+    delay = float(timing.trend.at(timing.middle))
+    return Trend(float(round(delay)) if abs(delay - round(delay)) < WHOLE else delay, 0.0)
 
 
 def _doubt(timing: Timing, drift: bool, phat: bool) -> str:
-    slope, uncertainty = abs(timing.line.drift), timing.drift_uncertainty
+    slope, uncertainty = abs(timing.trend.drift), timing.drift_uncertainty
     if timing.repeats:
         return "fit as well at other delays, since the sound repeats; limit the delay"
-    if timing.astray > MAX_ASTRAY:
+    if timing.off_trend > MAX_OFF_TREND:
         return (
-            f"have another delay in {timing.astray:.0%} of the places measured, as after an "
+            f"have another delay in {timing.off_trend:.0%} of the places measured, as after an "
             "edit, a dropout or a move; align the parts one by one"
         )
     if not drift and slope * timing.span > NOTICEABLE and slope > OUTLIER * uncertainty:

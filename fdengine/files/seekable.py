@@ -1,4 +1,4 @@
-"""Reading a file between its frames, from anywhere and at any speed."""
+"""Random access to an audio file, at fractional positions and at any speed."""
 
 import math
 from collections import OrderedDict
@@ -22,15 +22,15 @@ PAGE, PAGES_KEPT = 1 << 15, 128
 Fetch = Callable[[int, int], Iterator[Samples]]  # blocks of the file, from one frame to another
 
 
-class FileTrack:
+class FileRecording:
     """A seekable file, with time counted at `sample_rate`. It is silent outside."""
 
-    def __init__(self, reader: Reader, sample_rate: float) -> None:
-        self._reader = reader
-        self.speed = reader.sample_rate / sample_rate  # the file's frames to one of the track's
+    def __init__(self, file: Reader, sample_rate: float) -> None:
+        self._file = file
+        self.speed = file.sample_rate / sample_rate  # the file's frames to one of the recording's
         self.band = ACCURATE_BAND * min(1.0, self.speed)
-        self.levels, self._mix = _survey(reader, max(1, round(LEVEL_HOP * self.speed)))
-        self._stored = reader.position  # a header may promise too much, or nothing
+        self.levels, self._mix = _levels_and_mix(file, max(1, round(LEVEL_HOP * self.speed)))
+        self._stored = file.position  # a header may promise too much, or nothing
         self.frames = math.floor(self._stored / self.speed)
         self._pages: OrderedDict[int, Samples] = OrderedDict()
 
@@ -43,7 +43,7 @@ class FileTrack:
         self, position: float, frames: int, step: float, dtype: np.dtype[Any]
     ) -> Iterator[Samples]:
         """The same with all its channels. Whole frames at the file's own rate are exact."""
-        size = max(1, block_frames(self._reader.channels) // math.ceil(1 / self.speed))
+        size = max(1, block_frames(self._file.channels) // math.ceil(1 / self.speed))
 
         def fetch(start: int, end: int) -> Iterator[Samples]:
             for first in range(start, end, size):
@@ -75,24 +75,24 @@ class FileTrack:
             yield self._pages[first][max(0, start - first) : end - first, np.newaxis]
 
     def _padded(self, first: int, frames: int, dtype: np.dtype[Any]) -> Samples:
-        reader, start, end = self._reader, max(first, 0), min(first + frames, self._stored)
+        file, start, end = self._file, max(first, 0), min(first + frames, self._stored)
         if start >= end:
-            return np.zeros((frames, reader.channels), dtype)
-        if reader.position != start:
-            reader.seek(start)
-        block = reader.read(end - start, dtype)
+            return np.zeros((frames, file.channels), dtype)
+        if file.position != start:
+            file.seek(start)
+        block = file.read(end - start, dtype)
         padding = start - first, first + frames - start - len(block)
         return np.pad(block, (padding, (0, 0))) if any(padding) else block
 
 
-def _survey(reader: Reader, hop: int) -> tuple[Floats, Samples]:
+def _levels_and_mix(file: Reader, hop: int) -> tuple[Floats, Samples]:
     """Read it all. Returns the variance of each `hop` frames, and the weights that make it mono."""
-    levels, covariance = [np.empty(0)], np.zeros((reader.channels, reader.channels))
-    for block in reader.blocks(hop * max(1, block_frames(reader.channels) // hop), SINGLE):
+    levels, covariance = [np.empty(0)], np.zeros((file.channels, file.channels))
+    for block in file.blocks(hop * max(1, block_frames(file.channels) // hop), SINGLE):
         if len(block) % hop:
             block = np.pad(block, ((0, -len(block) % hop), (0, 0)), "edge")
         rows = np.array(block.T, np.float64, order="C")
-        hops = rows.reshape(reader.channels, -1, hop)
+        hops = rows.reshape(file.channels, -1, hop)
         hops -= hops.mean(axis=2, keepdims=True)
         levels.append(np.einsum("chn,chn->h", hops, hops) / hop)
         covariance += rows @ rows.T

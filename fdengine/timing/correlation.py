@@ -1,4 +1,4 @@
-"""The rough search: which peak of the cross-correlation is the right one."""
+"""The coarse search: choose the right peak of the cross-correlation."""
 
 import math
 from typing import NamedTuple
@@ -42,7 +42,7 @@ def best_peak(reference: Floats, other: Floats, low: float, high: float, *, phat
         curve, scale, share = _normalized_correlation(reference, other, lags)
 
     def evidence(heights: Floats, at: Indexes) -> Floats:
-        """The log-likelihood of a match, which grows with both its likeness and its extent."""
+        """The log-likelihood of a match, which grows with its correlation and its overlap."""
         residual = np.maximum(1 - (heights / scale[at]) ** 2, RESIDUAL_FLOOR)
         return -share[at] * np.log(residual) * np.where(curve[at] < 0, INVERTED_HANDICAP, 1)
 
@@ -54,7 +54,7 @@ def best_peak(reference: Floats, other: Floats, low: float, high: float, *, phat
     scores, found = evidence(heights, peaks), lags[peaks] + offsets
     best, *rest = np.argsort(-scores)
     is_close = scores > RIVAL_SHARE * scores[best]
-    if phat:  # it raises noise to a known level, whatever the signals are
+    if phat:  # whitening gives the noise floor a known level, whatever the signals are
         is_close |= heights > heights[best] - PHAT_MARGIN / math.sqrt(len(reference) + len(other))
     rivals = (
         float(found[k]) for k in rest if is_close[k] and _crosses_zero(curve, peaks[best], peaks[k])
@@ -63,7 +63,7 @@ def best_peak(reference: Floats, other: Floats, low: float, high: float, *, phat
 
 
 def taper(frames: int, ramp: int, shift: float = 0.0) -> Floats:
-    """Ones, with half a cosine at each end. It can move by up to one frame, and stay inside."""
+    """A Tukey window. A `shift` of up to one frame keeps it inside the signal."""
     inside = np.arange(frames) - shift
     window = np.minimum(inside, frames - 1 - inside) / max(ramp, 1)
     ramps = window < 1
@@ -79,7 +79,7 @@ def ramp_for(signal: Floats) -> int:
 
 
 def phat_weights(cross: NDArray[np.complex128]) -> Floats:
-    """The phase transform: every frequency counts the same."""
+    """The phase transform (GCC-PHAT): whiten the cross-spectrum."""
     magnitude = np.abs(cross)
     return np.asarray(1 / (magnitude + PHAT_FLOOR * magnitude.mean() + np.finfo(float).tiny))
 
@@ -101,8 +101,8 @@ def _correlation(reference: Floats, other: Floats, lags: Indexes, *, phat: bool)
 def _normalized_correlation(
     reference: Floats, other: Floats, lags: Indexes
 ) -> tuple[Floats, Floats, Floats]:
-    """For each lag: the covariance of the parts that overlap, what it would be if they were the
-    same, and the share of a signal that they hold. So a loud passage cannot outbid the right one.
+    """For each lag: the covariance of the overlapping parts, the product of their norms, and
+    their share of a signal's energy. Normalising keeps a loud passage from beating the right one.
     """
     start, end = -lags, len(other) - lags
     sums, energies, shares = _moments(reference, start, end)
@@ -122,7 +122,7 @@ def _moments(signal: Floats, start: Indexes, end: Indexes) -> tuple[Floats, Floa
 
 
 def _peaks(curve: Floats) -> Indexes:
-    """Where the curve turns back towards zero, and the two ends of the range."""
+    """The positive maxima and negative minima, and the two ends of the range."""
     rising = np.diff(curve[SIDE - 1 : 1 - SIDE]) > 0
     turns = (rising[:-1] != rising[1:]) & (rising[:-1] == (curve[SIDE:-SIDE] > 0))
     turns[[0, -1]] = True
@@ -140,7 +140,7 @@ def _sinusoid_heights(curve: Floats, peaks: Indexes) -> Floats:
 
 
 def _interpolated(curve: Floats, peaks: Indexes) -> tuple[Floats, Floats]:
-    """The offset and the height of each peak, between the samples."""
+    """The fractional offset and the height of each peak, by sinc interpolation."""
     around, offsets = np.arange(-SIDE, SIDE + 1), np.linspace(-0.5, 0.5, STEPS + 1)
     distance = around[:, np.newaxis] - offsets
     sincs = np.sinc(distance) * np.cos(0.5 * np.pi * distance / (SIDE + 1)) ** 4
@@ -148,9 +148,9 @@ def _interpolated(curve: Floats, peaks: Indexes) -> tuple[Floats, Floats]:
     fine *= np.sign(curve[peaks, np.newaxis])
     rows, top = np.arange(len(peaks)), fine.argmax(axis=1).clip(1, STEPS - 1)
     before, at, after = (fine[rows, top + step] for step in (-1, 0, 1))
-    slope, bend = (after - before) / 2, 2 * at - before - after
-    step = np.divide(slope, bend, out=np.zeros(len(peaks)), where=bend > 0).clip(-1, 1)
-    return offsets[top] + step / STEPS, at + slope * step - bend * step**2 / 2
+    slope, curvature = (after - before) / 2, 2 * at - before - after
+    step = np.divide(slope, curvature, out=np.zeros(len(peaks)), where=curvature > 0).clip(-1, 1)
+    return offsets[top] + step / STEPS, at + slope * step - curvature * step**2 / 2
 
 
 def _crosses_zero(curve: Floats, one: int, another: int) -> bool:

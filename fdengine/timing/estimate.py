@@ -24,7 +24,7 @@ def estimate_delay(
 
     Args:
         max_delay: Look no further than this many samples, early or late.
-        weighting: "phat" gives all frequencies the same say, which finds the direct sound in
+        weighting: "phat" weights all frequencies equally, which finds the direct sound in
             a reverberant room.
 
     Raises:

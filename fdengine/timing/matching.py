@@ -21,9 +21,9 @@ SIGNIFICANT = 8.0
 # Signals this alike match, even if they are too plain to beat chance: a smooth pulse, say.
 ALIKE = 0.98
 CANCELLED = 0.01  # of the power that unrelated channels would leave in their sum
-# Above this fraction of Nyquist lies the slope of converters and interpolators, whose phase is
-# not the delay's. It has a say only if there is nothing else.
-FLAT_BAND, SLOPE_WEIGHT = 0.89, 1e-3
+# Above this fraction of Nyquist lies the transition band of converters and interpolators, whose
+# phase is not the delay's. It counts only if the signal has nothing else.
+FLAT_BAND, TRANSITION_WEIGHT = 0.89, 1e-3
 
 Spectrum = NDArray[np.complex128]
 
@@ -46,7 +46,7 @@ def is_phat(weighting: Any) -> bool:
 
 
 def mixing_weights(covariance: Floats) -> Floats:
-    """What makes channels mono: their mean, or if they cancel in that, the first loud one."""
+    """The downmix to mono: the mean, or the first loud channel if the mean cancels."""
     powers = covariance.diagonal()
     if covariance.sum() < CANCELLED * powers.sum():
         return np.asarray(np.eye(len(powers))[np.argmax(powers > powers.max() / 2)])
@@ -80,14 +80,15 @@ def match(
         delay=min(max(delay, low), high),
         inverted=peak.inverted,
         uncertainty=uncertainty,
-        related=(is_most and overlap.likeness() > ALIKE) or overlap.significance() > SIGNIFICANT,
+        related=(is_most and overlap.correlation_coefficient() > ALIKE)
+        or overlap.significance() > SIGNIFICANT,
         at_limit=not low - slack <= delay <= high + slack,
         rival=peak.rival,
     )
 
 
 def _standardized(signal: Samples) -> Floats:
-    """Without its offset, and at a level whose square neither overflows nor vanishes."""
+    """Remove DC and normalise the peak, so that squares neither overflow nor underflow."""
     scaled = signal.astype(np.float64) / float(np.abs(signal).max())
     return np.asarray(scaled - scaled.mean())
 
@@ -107,7 +108,7 @@ class _Overlap:
         self._transform()
         cross = self._late * self._early.conj()
         self._weights = self._coherence(cross) * (phat_weights(cross) if phat else 1)
-        self._weights[self._omega > FLAT_BAND * math.pi] *= SLOPE_WEIGHT
+        self._weights[self._omega > FLAT_BAND * math.pi] *= TRANSITION_WEIGHT
         # The edge is left out: at the Nyquist frequency, a delay looks like a gain.
         self._weights[self._omega > band * math.pi - TOLERANCE] = 0
 
@@ -118,20 +119,20 @@ class _Overlap:
         """
         for _ in range(MAX_ROUNDS):
             cross = self._weights * self._late * self._early.conj()
-            slopes, bend = self._omega * cross.imag, float(self._omega**2 @ cross.real)
-            if bend <= 0:
+            slopes, curvature = self._omega * cross.imag, float(self._omega**2 @ cross.real)
+            if curvature <= 0:
                 return math.inf
-            step = -float(slopes.sum()) / bend
-            uncertainty = math.sqrt(slopes @ slopes) / bend
-            # A peak is a parabola for half a radian or so, which for a dull sound is far.
-            stride = min(0.5 * math.sqrt(np.abs(cross).sum() / bend), 0.5 + self._ramp / 64)
+            step = -float(slopes.sum()) / curvature
+            uncertainty = math.sqrt(slopes @ slopes) / curvature
+            # A peak is a parabola for half a radian or so, which is many frames for bass.
+            stride = min(0.5 * math.sqrt(np.abs(cross).sum() / curvature), 0.5 + self._ramp / 64)
             self.shift += min(max(step, -stride), stride)
             if abs(step) < TOLERANCE + 0.01 * uncertainty:
                 return uncertainty
             self._transform()
         return max(uncertainty, abs(step))
 
-    def likeness(self) -> float:
+    def correlation_coefficient(self) -> float:
         """The correlation coefficient."""
         scale = float(np.linalg.norm(self._early) * np.linalg.norm(self._late))
         return float(np.vdot(self._early, self._late).real) / scale if scale else 0.0
@@ -148,7 +149,9 @@ class _Overlap:
             fft.rfft(fft.irfft(part, self._size)[:whole].reshape(-1, length) * np.hanning(length))
             for part in (self._early, self._late)
         )
-        return min(_agreement(self._late * self._early.conj()), _agreement(late * early.conj()))
+        return min(
+            _phase_agreement(self._late * self._early.conj()), _phase_agreement(late * early.conj())
+        )
 
     def _transform(self) -> None:
         """Both spectra, with the shift so far taken out."""
@@ -162,8 +165,8 @@ class _Overlap:
         return np.asarray(fft.rfft(centred * window, self._size))
 
     def _coherence(self, cross: Spectrum) -> Floats:
-        """Near 1 where both hold the same sound, and near 0 where there is only noise. Without
-        it, hiss would swamp the slow phase of a dull sound."""
+        """The magnitude-squared coherence, in bands. Without this weight, high-frequency noise
+        would swamp the phase slope of a low-pass signal."""
         bands = np.arange(0, max(1, len(cross) - COHERENCE_BINS + 1), COHERENCE_BINS)
         shared, early, late = (
             np.abs(np.add.reduceat(part, bands))
@@ -173,9 +176,9 @@ class _Overlap:
         return np.repeat(coherence, np.diff(bands, append=len(cross)))
 
 
-def _agreement(cross: Spectrum) -> float:
-    """Each cell votes with the cosine of its phase. By chance alone, the votes cancel under any
-    weighting by level, so several are tried: the shared sound may be in few cells or in all."""
+def _phase_agreement(cross: Spectrum) -> float:
+    """The z-score of the mean cosine of the bins' phases, which is zero for unrelated signals.
+    Several weightings by level are tried, since the shared sound may be in few bins or in all."""
     level = np.abs(cross).ravel()
     if not level.any():
         return 0.0

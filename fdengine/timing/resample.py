@@ -20,7 +20,7 @@ from fdengine.timing import resample_kernel
 MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
 MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
 MAX_PHASES = 1 << 52  # a position is exact to one part in this many of a frame
-# Eight more than the stretched sinc has, so that it still serves at 1% above real time.
+# Eight more than the antialiasing sinc has, so that it still serves at 1% above real time.
 TAPS = 72
 
 
@@ -82,7 +82,7 @@ class Resampler:
         if ratio == self.ratio:
             return
         with self._lock:
-            self._retune((1 / _as_written(ratio)).limit_denominator(MAX_PHASES))
+            self._change_speed((1 / _decimal_fraction(ratio)).limit_denominator(MAX_PHASES))
 
     def process(self, block: Samples) -> Samples:
         """Take a block, (frames,) or (frames, channels), and return the frames that are ready.
@@ -142,12 +142,12 @@ class Resampler:
         )
 
     def _use_any_ratio(self) -> None:
-        plain = new_reader(_unstretched_sinc(self._taps), self._dtype, causal=False)
+        plain = new_reader(_full_band_sinc(self._taps), self._dtype, causal=False)
         antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
         self._any_ratio = resample_kernel.make_any_ratio(antialiased, self._dtype)
         self._use(self._any_ratio)
 
-    def _retune(self, speed: Fraction) -> None:
+    def _change_speed(self, speed: Fraction) -> None:
         """Go on at this speed, with phases fine enough for any position."""
         if self._any_ratio is None:
             self._use_any_ratio()
@@ -176,10 +176,10 @@ class Shifter(Resampler):
     ) -> None:
         self._taps = taps
         super().__init__(speed, 1, channels=channels, dtype=dtype)
-        self._retune(self._speed)
+        self._change_speed(self._speed)
         clock = self._clock
         clock.whole, clock.phase = divmod(round(Fraction(position) * clock.phases), clock.phases)
-        self._retune(self._speed)  # off a whole frame, it is no longer a copy
+        self._change_speed(self._speed)  # off a whole frame, it is no longer a copy
 
 
 def reach(speed: float | Fraction, taps: int) -> int:
@@ -188,8 +188,8 @@ def reach(speed: float | Fraction, taps: int) -> int:
 
 
 @functools.cache
-def _unstretched_sinc(taps: int) -> Farrow:
-    """A Kaiser-windowed sinc, for reads that are too slow to need the stretched one.
+def _full_band_sinc(taps: int) -> Farrow:
+    """A Kaiser-windowed sinc, for reads that are too slow to need antialiasing.
 
     An equiripple sinc is as accurate within its band, but a moving read spreads what lies above
     that band into it, at -60 dB. A windowed sinc is a true low-pass, and does not.
@@ -197,7 +197,7 @@ def _unstretched_sinc(taps: int) -> Farrow:
     return Farrow.fit(lambda delay: kaiser_sinc(np.arange(taps) - delay, taps / 2), taps)
 
 
-def _as_written(number: float) -> Fraction:
+def _decimal_fraction(number: float) -> Fraction:
     """48002.4 as 480024/10, and not as the nearest binary fraction."""
     return Fraction(repr(number))
 
@@ -207,7 +207,7 @@ def _speed_between(from_rate: float, to_rate: float) -> Fraction:
     given = f"from_rate={rates[0]:.12g} and to_rate={rates[1]:.12g}"
     if min(rates) <= 0:
         raise ValueError(f"{given} must both be above 0")
-    speed = _as_written(rates[0]) / _as_written(rates[1])
+    speed = _decimal_fraction(rates[0]) / _decimal_fraction(rates[1])
     if max(speed, 1 / speed) > MAX_RATIO:
         raise ValueError(f"{given} differ by more than {MAX_RATIO} times; resample in two steps")
     return speed.limit_denominator(MAX_PHASES)

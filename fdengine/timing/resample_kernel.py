@@ -1,7 +1,7 @@
 """Reading rings at evenly spaced positions.
 
 A position is a whole frame plus `phase / phases`, all integers, so it never drifts. A ratio such
-as 160/147 visits only a few phases, and gets a row of taps for each. Any other ratio goes through
+as 160/147 visits only a few phases, and gets a polyphase table. Any other ratio goes through
 the readers of a moving delay.
 """
 
@@ -88,7 +88,7 @@ def make_polyphase(speed: Fraction, dtype: SampleType) -> Routine:
 
 @functools.lru_cache(8)
 def _polyphase_table(speed: Fraction, dtype: SampleType) -> Samples:
-    """The stretched sinc at each phase, row after row, oldest tap first."""
+    """The antialiasing sinc at each phase, row after row, oldest tap first."""
     side, phases, stretch = _side(speed), speed.denominator, float(max(speed, Fraction(1)))
     distance = np.arange(1 - side, side + 1) - np.arange(phases)[:, np.newaxis] / phases
     table = aligned_zeros(distance.size, dtype)
@@ -150,7 +150,7 @@ class RateConverter:
 
 
 @kernel
-def _tick(clock: Fields, count: int) -> None:
+def _list_positions(clock: Fields, count: int) -> None:
     """List the next positions."""
     whole, phase, phases = clock.whole, clock.phase, clock.phases
     step_whole, step_phase = clock.step_whole, clock.step_phase
@@ -180,7 +180,7 @@ def _convert(state: Fields, block: Samples, out: Samples) -> None:
     while True:
         count, end = min(clock.chunk, len(out) - done), first + len(block)
         if count:
-            _tick(clock, count)
+            _list_positions(clock, count)
             end = min(end, clock.wholes[count - 1] + clock.lookahead + 1)
         _write_until(state, block, first, end)
         if not count:

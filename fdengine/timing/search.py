@@ -21,14 +21,14 @@ PROBE = 1 << 15  # frames; in a longer one, drift would smear the peak
 BLOCK = 1 << 18
 PROBE_COUNTS = (6, 32)  # the second try finds an overlap that is a small part of both
 HITS_A_BLOCK, HITS_A_PROBE = 3, 12
-LINES_TO_TRY = 3
-SMOOTHING_BANDS = 256  # in the spectrum by which a block is flattened
-LEVEL_HOP = 1 << 12  # frames under each of a track's levels
+TRENDS_TO_TRY = 3
+SMOOTHING_BANDS = 256  # in the spectrum by which a block is whitened
+LEVEL_HOP = 1 << 12  # frames under each of a recording's levels
 
 Report = Callable[[float], None]  # is told the share of a search that is done
 
 
-class Track(Protocol):
+class Recording(Protocol):
     """A recording in mono, at the nominal rate of the reference."""
 
     frames: int
@@ -42,7 +42,7 @@ class Track(Protocol):
         """The signal at position + n * step."""
 
 
-class Line(NamedTuple):
+class Trend(NamedTuple):
     """A delay that grows steadily with the reference's time."""
 
     delay: float
@@ -51,9 +51,9 @@ class Line(NamedTuple):
     def at(self, time: Any) -> Any:
         return self.delay + self.drift * time
 
-    def inverse(self) -> "Line":
+    def inverse(self) -> "Trend":
         """The same relation, with the two recordings swapped."""
-        return Line(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift))
+        return Trend(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift))
 
 
 class _Hit(NamedTuple):
@@ -63,16 +63,16 @@ class _Hit(NamedTuple):
 
 
 def search(
-    reference: Track, other: Track, limit: Line, report: Report
-) -> Iterator[tuple[Line, Floats]]:
-    """Yield rough lines, the likeliest first, each with the times at which it was seen."""
+    reference: Recording, other: Recording, limit: Trend, report: Report
+) -> Iterator[tuple[Trend, Floats]]:
+    """Yield rough trends, the likeliest first, each with the times at which it was seen."""
     if max(reference.frames, other.frames) <= BLOCK:
-        early, late = (track.read(0, track.frames, 1.0) for track in (reference, other))
+        early, late = (recording.read(0, recording.frames, 1.0) for recording in (reference, other))
         if not (is_silent(early) or is_silent(late)):
             furthest = limit.at(reference.frames)
             found = match(early, late, -furthest, furthest, phat=False)
             if found.related and not found.at_limit:
-                yield Line(found.delay, 0.0), np.array([reference.frames / 2])
+                yield Trend(found.delay, 0.0), np.array([reference.frames / 2])
     swapped = other.frames < reference.frames
     short, long = (other, reference) if swapped else (reference, other)
     frames = min(PROBE, short.frames)
@@ -81,11 +81,13 @@ def search(
         probes = {start: short.read(start, frames, 1.0) for start in starts}
         probes = {start: probe for start, probe in probes.items() if not is_silent(probe)}
         hits = _scan(long, probes, frames, limit, report)
-        for line, times in itertools.islice(_agreed_lines(hits), LINES_TO_TRY):
-            yield (line.inverse(), times + line.at(times)) if swapped else (line, times)
+        for trend, times in itertools.islice(_consensus_trends(hits), TRENDS_TO_TRY):
+            yield (trend.inverse(), times + trend.at(times)) if swapped else (trend, times)
 
 
-def loudest_windows(track: Track, start: int, end: int, frames: int, most: int) -> list[int]:
+def loudest_windows(
+    recording: Recording, start: int, end: int, frames: int, most: int
+) -> list[int]:
     """Cut a range into zones, and return where the loudest window of each starts."""
     room = end - start - frames
     if frames <= 0 or room < 0:
@@ -94,7 +96,7 @@ def loudest_windows(track: Track, start: int, end: int, frames: int, most: int) 
     if zones < most and room < most * LEVEL_HOP:  # few enough to take them all
         return sorted({round(first) for first in np.linspace(start, start + room, zones + 1)})
     hops = max(1, frames // LEVEL_HOP)
-    loudness = np.convolve(np.sqrt(track.levels), np.hanning(hops + 2)[1:-1], "valid")
+    loudness = np.convolve(np.sqrt(recording.levels), np.hanning(hops + 2)[1:-1], "valid")
     edges = np.linspace(start, start + room, zones + 1) / LEVEL_HOP
     starts = set()
     for low, high in itertools.pairwise(edges.astype(int).clip(0, len(loudness) - 1)):
@@ -104,27 +106,28 @@ def loudest_windows(track: Track, start: int, end: int, frames: int, most: int) 
 
 
 def _scan(
-    track: Track, probes: dict[int, Samples], frames: int, limit: Line, report: Report
+    recording: Recording, probes: dict[int, Samples], frames: int, limit: Trend, report: Report
 ) -> list[_Hit]:
-    """The best places in the track for each probe."""
-    size = min(BLOCK, fft.next_fast_len(track.frames + 2 * frames, real=True))
+    """The best places in the recording for each probe."""
+    size = min(BLOCK, fft.next_fast_len(recording.frames + 2 * frames, real=True))
     spectra = {start: _probe_spectrum(probe, size) for start, probe in probes.items()}
     hits: dict[int, list[_Hit]] = {start: [] for start in probes}
     lags = size - frames
-    for first in range(-frames // 2, track.frames - frames // 2, lags):
-        report(max(0, first) / track.frames)
+    for first in range(-frames // 2, recording.frames - frames // 2, lags):
+        report(max(0, first) / recording.frames)
         reach = {start: limit.at(start + frames) + 1 for start in probes}
         near = [s for s in probes if first - reach[s] <= s <= first + lags + reach[s]]
-        if not near or is_silent(block := track.read(first, size, 1.0)):
+        if not near or is_silent(block := recording.read(first, size, 1.0)):
             continue
-        spectrum = _flattened(block, size)
-        scale = _per_root_energy(fft.irfft(spectrum, size), frames)
+        spectrum = _whitened(block, size)
+        scale = _inverse_norms(fft.irfft(spectrum, size), frames)
         for start in near:
             scores = np.abs(fft.irfft(spectrum * spectra[start], size)[:lags]) * scale
             scores[: max(0, math.ceil(start - reach[start] - first))] = 0
             scores[math.floor(start + reach[start] - first) + 1 :] = 0
             found = [
-                _Hit(score, start + frames / 2, first + at - start) for score, at in _tops(scores)
+                _Hit(score, start + frames / 2, first + at - start)
+                for score, at in _highest_peaks(scores)
             ]
             hits[start] = sorted(hits[start] + found, reverse=True)[:HITS_A_PROBE]
     return list(itertools.chain(*hits.values()))
@@ -132,12 +135,12 @@ def _scan(
 
 def _probe_spectrum(probe: Samples, size: int) -> Samples:
     centred = probe.astype(np.float64) - probe.mean()
-    spectrum = _flattened(centred * taper(len(probe), ramp_for(centred)), size)
+    spectrum = _whitened(centred * taper(len(probe), ramp_for(centred)), size)
     return np.asarray(spectrum.conj() / np.linalg.norm(fft.irfft(spectrum, size)))
 
 
-def _flattened(signal: Samples, size: int) -> Samples:
-    """The spectrum, halfway to white in decibels. Then neither hum nor hiss has the last word."""
+def _whitened(signal: Samples, size: int) -> Samples:
+    """The spectrum, whitened halfway in decibels, so that neither hum nor hiss dominates."""
     centred = signal - signal.mean()
     spectrum = fft.rfft((centred / np.abs(centred).max()).astype(np.float32), size)
     bands = np.arange(0, len(spectrum), max(8, len(spectrum) // SMOOTHING_BANDS))
@@ -147,14 +150,14 @@ def _flattened(signal: Samples, size: int) -> Samples:
     return np.asarray(spectrum * np.repeat(gains.astype(np.float32), widths))
 
 
-def _per_root_energy(signal: Samples, frames: int) -> Samples:
-    """What turns a correlation with each stretch into a coefficient."""
+def _inverse_norms(signal: Samples, frames: int) -> Samples:
+    """One over the norm of each window, which normalises a correlation with it."""
     sums = np.cumsum(signal**2, dtype=np.float64)
     energy = (sums[frames:] - sums[:-frames] + 1e-7 * sums[-1]).astype(np.float32)
     return np.asarray(1 / np.sqrt(energy))
 
 
-def _tops(scores: Samples) -> Iterator[tuple[float, int]]:
+def _highest_peaks(scores: Samples) -> Iterator[tuple[float, int]]:
     """The highest few peaks that lie apart. It clears them as it goes."""
     for _ in range(HITS_A_BLOCK):
         at = int(scores.argmax())
@@ -163,12 +166,12 @@ def _tops(scores: Samples) -> Iterator[tuple[float, int]]:
         scores[max(0, at - LEVEL_HOP) : at + LEVEL_HOP] = 0
 
 
-def _agreed_lines(hits: list[_Hit]) -> Iterator[tuple[Line, Floats]]:
-    """Lines through the hits, in order of the evidence on them."""
+def _consensus_trends(hits: list[_Hit]) -> Iterator[tuple[Trend, Floats]]:
+    """Trends through the hits, in order of the evidence on them."""
     tolerance = MAX_DRIFT * PROBE  # frames; drift moves a peak this far within one probe
     while hits:
         scores, times, lags = np.array(hits).T
-        best, on_best, most = Line(0.0, 0.0), scores > 0, -1.0
+        best, on_best, most = Trend(0.0, 0.0), scores > 0, -1.0
         for time, lag in zip(times, lags, strict=True):
             apart = np.abs(times - time) > PROBE
             drifts = np.append((lags - lag)[apart] / (times - time)[apart], 0.0)
@@ -176,6 +179,6 @@ def _agreed_lines(hits: list[_Hit]) -> Iterator[tuple[Line, Floats]]:
                 misses = np.abs(lags - lag - drift * (times - time)) / tolerance
                 evidence = scores**2 @ (1 - misses**2).clip(0)
                 if evidence > most:
-                    best, on_best, most = Line(lag - drift * time, drift), misses < 1, evidence
-        yield Line(float(best.delay), float(best.drift)), times[on_best]
+                    best, on_best, most = Trend(lag - drift * time, drift), misses < 1, evidence
+        yield Trend(float(best.delay), float(best.drift)), times[on_best]
         hits = list(itertools.compress(hits, ~on_best))
