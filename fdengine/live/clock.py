@@ -1,4 +1,4 @@
-"""The system's steady clock, as the audio thread reads it: with no lock, and without Python."""
+"""The system's monotonic clock, as the audio thread reads it: with no lock, and without Python."""
 
 import ctypes
 import sys

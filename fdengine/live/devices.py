@@ -22,7 +22,7 @@ class Device:
     sample_rate: float
     default_for: tuple[Side, ...] = ()
 
-    def sockets(self, side: Side) -> int:
+    def channels(self, side: Side) -> int:
         return self.inputs if side == "input" else self.outputs
 
 
@@ -49,7 +49,7 @@ def _query(sounddevice: Any) -> list[Device]:
 
 def find_device(wanted: int | str | None, side: Side, devices: list[Device]) -> Device:
     """The device with a number, a name or part of one; or else the default."""
-    usable = [device for device in devices if device.sockets(side)]
+    usable = [device for device in devices if device.channels(side)]
     if not usable:
         instead = ", or play a file with --input" if side == "input" else ""
         raise DeviceError(f"there is no {side} device; {NO_DEVICE_REMEDY}{instead}")

@@ -26,7 +26,7 @@ from fdengine.processor import Format, Processor
 
 FADE_MS = 20
 FULL_SCALE = 1.0
-INPUT_CEILING = 16.0  # +24 dBFS: room for a hot signal, but none for garbage to ring for minutes
+INPUT_CEILING = 16.0  # +24 dBFS: passes a hot signal, but keeps garbage out of feedback loops
 METER_FALL_DB_PER_S = 24
 LOAD_AVERAGE_S = 0.5
 TIMES_KEPT = 2**14  # callbacks whose durations are remembered
@@ -80,7 +80,7 @@ class Engine:
             played=(played or unused).state,
             is_recording=recorded is not None,
             recorded=(recorded or unused).state,
-            # When it ends. Each reason has one writer, and the callback heeds the earliest.
+            # When it ends. Each reason has one writer, and the callback takes the earliest.
             time_limit=last_frame,
             file_limit=NEVER,
             is_stopping=False,
@@ -134,17 +134,17 @@ def _compiled_callback(layout: Any) -> Any:
 def _callback(source: Any, sink: Any, count: int, _time: int, status: int, state: Fields) -> int:
     began = now(state.clock)
     frames: int = types.int64(count)
-    heard = matrix(source, frames, state.input_width)  # null, and empty, with no input device
-    sent = matrix(sink, frames, state.output_width)
-    fill(matrix(sink, 1, sent.size)[0], 0)
+    device_in = matrix(source, frames, state.input_width)  # null, and empty, with no input device
+    device_out = matrix(sink, frames, state.output_width)
+    fill(matrix(sink, 1, device_out.size)[0], 0)
     for start in range(0, frames, CHUNK):
         _choose_end(state)
         length = min(CHUNK, frames - start, state.end - state.frames)
         if length > 0:
             rows = matrix(state.rows, len(state.sources), length)
-            _listen(state, heard, start, rows)
+            _read_input(state, device_in, start, rows)
             _process(state, rows)
-            _send(state, rows, sent, start)
+            _write_output(state, rows, device_out, start)
     if state.frames == state.end:
         release(state.has_ended, 0, 1)
     if status & PA_XRUN_FLAGS:
@@ -163,16 +163,16 @@ def _choose_end(state: Fields) -> None:
 
 
 @kernel
-def _listen(state: Fields, heard: Samples, start: int, rows: Samples) -> None:
+def _read_input(state: Fields, device_in: Samples, start: int, rows: Samples) -> None:
     if state.is_playing_file:
         pull(state.played, rows)
         return
     for channel in range(len(rows)):
-        row, sockets = rows[channel], state.sources[channel]
+        row, inputs = rows[channel], state.sources[channel]
         fill(row, 0)
-        for socket in sockets:
+        for index in inputs:
             for n in range(len(row)):
-                row[n] += heard[start + n, socket] / np.float32(len(sockets))
+                row[n] += device_in[start + n, index] / np.float32(len(inputs))
 
 
 @kernel
@@ -188,11 +188,11 @@ def _process(state: Fields, rows: Samples) -> None:
 
 
 @kernel
-def _send(state: Fields, rows: Samples, sent: Samples, start: int) -> None:
-    for k, socket in enumerate(state.outputs):
+def _write_output(state: Fields, rows: Samples, device_out: Samples, start: int) -> None:
+    for k, index in enumerate(state.outputs):
         row = rows[min(k, len(rows) - 1)]
         for n in range(len(row)):
-            sent[start + n, socket] = row[n]
+            device_out[start + n, index] = row[n]
     if state.is_recording:
         push(state.recorded, rows)
 

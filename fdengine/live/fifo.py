@@ -1,4 +1,4 @@
-"""A queue of audio between the audio thread and one Python thread. Neither ever waits.
+"""A lock-free FIFO of audio between the audio thread and one Python thread. Neither ever waits.
 
 Each end owns one counter, which only grows, and publishes it after it has moved the samples.
 """
@@ -12,7 +12,7 @@ from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros
 
-# For this long, Python may be busy elsewhere without a file's running dry or losing a frame.
+# For this long, Python may be busy elsewhere without an underrun or an overrun.
 RESERVE_S = 20
 MOST_SAMPLES = 2**24  # bounds the memory of a stream with very many channels
 
@@ -26,8 +26,8 @@ class Fifo:
             samples=aligned_zeros((channels, frames), np.float32),
             written=new_cell(),
             taken=new_cell(),
-            missed=0,  # frames that the audio thread found no room for, or did not find
-            is_complete=False,  # nothing more will be written, so to run dry is no fault
+            missed=0,  # frames lost to overruns or underruns
+            is_complete=False,  # nothing more will be written, so an empty FIFO is no underrun
         )
 
     @classmethod
@@ -38,7 +38,7 @@ class Fifo:
         """Append what there is room for, and return the rest."""
         written = published(self.state.written)
         count = min(len(block), self.capacity - written + published(self.state.taken))
-        self.state.samples[:, self._places(written, count)] = block[:count].T
+        self.state.samples[:, self._indexes(written, count)] = block[:count].T
         publish(self.state.written, written + count)
         return block[count:]
 
@@ -46,11 +46,11 @@ class Fifo:
         """Remove and return the oldest frames."""
         taken = published(self.state.taken)
         count = min(most, published(self.state.written) - taken)
-        block = self.state.samples[:, self._places(taken, count)].T
+        block = self.state.samples[:, self._indexes(taken, count)].T
         publish(self.state.taken, taken + count)
         return block
 
-    def _places(self, first: int, count: int) -> np.ndarray:
+    def _indexes(self, first: int, count: int) -> np.ndarray:
         return np.arange(first, first + count) % self.capacity
 
 
@@ -60,10 +60,10 @@ def push(fifo: Fields, rows: Samples) -> None:
     capacity, written = fifo.samples.shape[1], fifo.written[0]
     count = min(rows.shape[1], capacity - written + acquire(fifo.taken, 0))
     for channel in range(len(rows)):
-        row, ring, place = rows[channel], fifo.samples[channel], written % capacity
+        row, buffer, index = rows[channel], fifo.samples[channel], written % capacity
         for n in range(count):
-            ring[place] = row[n]
-            place = place + 1 if place + 1 < capacity else 0
+            buffer[index] = row[n]
+            index = index + 1 if index + 1 < capacity else 0
     release(fifo.written, 0, written + count)
     fifo.missed += rows.shape[1] - count
 
@@ -74,10 +74,10 @@ def pull(fifo: Fields, rows: Samples) -> None:
     capacity, taken = fifo.samples.shape[1], fifo.taken[0]
     count = min(rows.shape[1], acquire(fifo.written, 0) - taken)
     for channel in range(len(rows)):
-        row, ring, place = rows[channel], fifo.samples[channel], taken % capacity
+        row, buffer, index = rows[channel], fifo.samples[channel], taken % capacity
         for n in range(len(row)):
-            row[n] = ring[place] if n < count else 0
-            place = place + 1 if place + 1 < capacity else 0
+            row[n] = buffer[index] if n < count else 0
+            index = index + 1 if index + 1 < capacity else 0
     release(fifo.taken, 0, taken + count)
     if not fifo.is_complete:
         fifo.missed += rows.shape[1] - count

@@ -18,7 +18,7 @@ from fdengine.live.options import (
     checked_latency,
     checked_name,
 )
-from fdengine.live.routing import checked_sockets
+from fdengine.live.routing import checked_channels
 from fdengine.live.session import Session
 from fdengine.processor import Processor
 from fdengine.processor.base import checked_processor
@@ -40,9 +40,9 @@ class Live:
         device: A number, a name or part of one, for input and output. None is the default device.
         input_device, output_device: The same, for one side.
         channels: How many to process. By default, two. A single one plays on two outputs.
-        input_channels: The sockets to listen to, from 1. A single one feeds every channel.
+        input_channels: The device's inputs to use, from 1. A single one feeds every channel.
             An instrument listens to nothing, unless this or `input_device` is given.
-        output_channels: The sockets to play on, from 1.
+        output_channels: The device's outputs to play on, from 1.
         sample_rate: By default, the output device's own.
         block_size: Frames a callback. By default the driver's own, which has the least latency.
         latency_ms: What to ask of the driver: "low", "high" or milliseconds.
@@ -91,8 +91,8 @@ class Live:
             input_device=_optional(checked_name, "input_device", input_device),
             output_device=_optional(checked_name, "output_device", output_device),
             channels=_optional(count, "channels", channels, high=checks.MAX_CHANNELS),
-            input_sockets=checked_sockets("input_channels", input_channels),
-            output_sockets=checked_sockets("output_channels", output_channels),
+            input_channels=checked_channels("input_channels", input_channels),
+            output_channels=checked_channels("output_channels", output_channels),
             sample_rate=None if sample_rate is None else checks.sample_rate(sample_rate),
             block_size=_optional(count, "block_size", block_size, high=MAX_BLOCK_FRAMES),
             latency_ms=checked_latency(latency_ms),
@@ -211,10 +211,10 @@ class Live:
         return self._session
 
     def _report(self) -> None:
-        """Tell once what the other threads have met with."""
+        """Pass on, once, the warnings and the failure that the other threads have collected."""
         session = self._started()
-        while session.remarks:
-            warnings.warn(session.remarks.pop(0), stacklevel=3)
+        while session.warnings:
+            warnings.warn(session.warnings.pop(0), stacklevel=3)
         failure, session.failure = session.failure, None
         if failure:
             raise failure

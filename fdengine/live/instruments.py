@@ -17,7 +17,7 @@ def starts_with_instrument(processor: Processor) -> bool:
 
 
 def split_after_instruments(processor: Processor) -> tuple[Chain, Chain]:
-    """The links up to the last instrument, and those after it."""
+    """The effects up to the last instrument, and those after it."""
     effects = effects_of(processor)
     count = max((n for n, effect in enumerate(effects, 1) if is_instrument(effect)), default=0)
     return Chain(*effects[:count]), Chain(*effects[count:])

@@ -11,7 +11,7 @@ from fdengine import checks
 from fdengine.formats.problems import STANDARD_STREAM
 from fdengine.live.devices import LISTING, find_device, list_devices
 from fdengine.live.instruments import starts_with_instrument
-from fdengine.live.routing import Sockets
+from fdengine.live.routing import ChannelList
 from fdengine.live.stream import Connection
 from fdengine.processor import Processor
 
@@ -22,14 +22,14 @@ MAX_SECONDS = 1e9
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """See `Live`. Here, sockets count from 0."""
+    """See `Live`. Here, channels count from 0."""
 
     device: int | str | None
     input_device: int | str | None
     output_device: int | str | None
     channels: int | None
-    input_sockets: Sockets | None
-    output_sockets: Sockets | None
+    input_channels: ChannelList | None
+    output_channels: ChannelList | None
     sample_rate: float | None
     block_size: int | None
     latency_ms: float | str
@@ -56,7 +56,7 @@ class Options:
         """Find the devices. A file needs no input device, and nor does an instrument."""
         devices = list_devices()
         output = find_device(_first_given(self.output_device, self.device), "output", devices)
-        asks_for_input = self.input_device is not None or self.input_sockets is not None
+        asks_for_input = self.input_device is not None or self.input_channels is not None
         source = None
         if self.input is None and (asks_for_input or not starts_with_instrument(processor)):
             source = find_device(_first_given(self.input_device, self.device), "input", devices)

@@ -1,4 +1,4 @@
-"""Empties a ring into a file, which is valid at every moment."""
+"""Empties a FIFO into a file, which is valid at every moment."""
 
 from fdengine.formats.audio import containers
 from fdengine.formats.audio.reader import block_frames

@@ -19,15 +19,15 @@ from fdengine.live.midi import MidiInput
 from fdengine.live.options import Options
 from fdengine.live.playback import Playback
 from fdengine.live.recording import Recording
-from fdengine.live.routing import Routing, Sockets, choose_outputs, choose_sources
+from fdengine.live.routing import ChannelList, Routing, choose_outputs, choose_sources
 from fdengine.live.stream import Connection, Stream
 from fdengine.processor import Processor
 from fdengine.processor.chain import effects_of
 
-WATCH_S = 0.05
-HURRIED_WATCH_S = 0.002  # while a caller waits for the first block or the last
+POLL_S = 0.05
+FAST_POLL_S = 0.002  # while a caller waits for the first block or the last
 STALL_S = 1.2  # with no block for this long, the stream is dead
-LONGEST_LOOK_S = 0.25  # more than this between two looks means that the process was suspended
+LONGEST_POLL_S = 0.25  # more than this between two polls means that the process was suspended
 CLOSE_LIMIT_S = 1.5
 DEAD_CLOSE_LIMIT_S = 0.1
 DISK_LIMIT_S = 10.0
@@ -45,7 +45,7 @@ class Session:
     ) -> None:
         self.processor, self.connection = processor, connection
         self.failure: Exception | None = None
-        self.remarks: list[str] = []
+        self.warnings: list[str] = []
         self.finished = threading.Event()
         self.playback: Playback | None = None
         self.recording: Recording | None = None
@@ -84,17 +84,17 @@ class Session:
         source, output = self.connection.input, self.connection.output
         rate = self.connection.sample_rate
         channels, outputs = choose_outputs(
-            options.channels, options.output_sockets, output.name, output.outputs
+            options.channels, options.output_channels, output.name, output.outputs
         )
-        sources: tuple[Sockets, ...] = ((),) * channels
+        sources: tuple[ChannelList, ...] = ((),) * channels
         if source:
-            sources = choose_sources(channels, options.input_sockets, source.name, source.inputs)
+            sources = choose_sources(channels, options.input_channels, source.name, source.inputs)
         if options.record is not None:
-            self.recording = Recording(options.record, rate, channels, warn=self.remarks.append)
+            self.recording = Recording(options.record, rate, channels, warn=self.warnings.append)
         if options.input is not None:
-            self.playback = Playback(options.input, loop=options.loop, warn=self.remarks.append)
-            self.playback.connect(rate, channels, options.input_sockets)
-            self.playback.on_end = self._ring_out
+            self.playback = Playback(options.input, loop=options.loop, warn=self.warnings.append)
+            self.playback.connect(rate, channels, options.input_channels)
+            self.playback.on_end = self._end_after_tail
             sources = self.playback.sources
         self.engine = Engine(
             self.processor,
@@ -118,13 +118,13 @@ class Session:
         while not self.engine.state.blocks:
             if time.monotonic() > deadline:
                 raise driver.NoAnswer
-            time.sleep(HURRIED_WATCH_S)
+            time.sleep(FAST_POLL_S)
         for worker in filter(None, (self.playback, self.recording, self.midi)):
             worker.start()
 
     # Running.
 
-    def _ring_out(self, frame: int) -> None:
+    def _end_after_tail(self, frame: int) -> None:
         """End the stream once the effect has died away after the file's last frame."""
         engine = self.engine
         tail = engine.mixer.latency + round(self.processor.tail_frames(engine.audio))
@@ -147,32 +147,32 @@ class Session:
             limit_s = DEAD_CLOSE_LIMIT_S
         try:
             self._release(limit_s)
-            self._sum_up()
+            self._collect_warnings()
         finally:
             self.finished.set()
             _running.discard(self)
 
     def _watch(self) -> None:
         """Return when the fade-out is over, or raise if blocks stop before that."""
-        engine, blocks, still_s, looked = self.engine, 0, 0.0, time.monotonic()
-        patience_s = STALL_S + (self.connection.block_size or 0) / self.connection.sample_rate
+        engine, blocks, stalled_s, polled = self.engine, 0, 0.0, time.monotonic()
+        timeout_s = STALL_S + (self.connection.block_size or 0) / self.connection.sample_rate
         while not engine.has_ended:
-            if self._hurry.wait(WATCH_S):
-                time.sleep(HURRIED_WATCH_S)
-            before, looked = looked, time.monotonic()
-            still_s += min(looked - before, LONGEST_LOOK_S)
+            if self._hurry.wait(POLL_S):
+                time.sleep(FAST_POLL_S)
+            before, polled = polled, time.monotonic()
+            stalled_s += min(polled - before, LONGEST_POLL_S)
             if engine.state.blocks != blocks:
-                blocks, still_s = engine.state.blocks, 0.0
-            if still_s > patience_s or not (self._stream and self._stream.is_active):
+                blocks, stalled_s = engine.state.blocks, 0.0
+            if stalled_s > timeout_s or not (self._stream and self._stream.is_active):
                 raise DeviceError(
                     f"the audio of {self.connection.name} has stopped: the device is gone, or the "
                     "sound server has died or frozen; reconnect or restart it, and start again"
                 )
-            engine.mixer.free_old_decks()
-            self._heed_workers()
+            engine.mixer.free_old_slots()
+            self._check_workers()
 
-    def _heed_workers(self) -> None:
-        """Without its file a stream has no purpose, but a player would rather lose the rest."""
+    def _check_workers(self) -> None:
+        """A failed input file ends the stream. If recording or MIDI fails, the sound goes on."""
         for worker in filter(None, (self.playback, self.recording, self.midi)):
             if not (error := worker.failure):
                 continue
@@ -186,7 +186,7 @@ class Session:
                 self.failure = self.failure or error
 
     def _fail(self, error: Exception) -> None:
-        log.error("%s", error)  # the owner may be asleep, and hear of it no other way
+        log.error("%s", error)  # the owner may never call wait or close
         self.failure = self.failure or error
 
     # Ending.
@@ -202,21 +202,21 @@ class Session:
         if self.midi:
             self.midi.release(server_answers=server_answers)
 
-    def _sum_up(self) -> None:
-        self._heed_workers()
+    def _collect_warnings(self) -> None:
+        self._check_workers()
         rate = self.connection.sample_rate
         if self.playback and (missed := self.playback.fifo.state.missed):
-            self.remarks.append(
+            self.warnings.append(
                 f"{self.playback.name} could not be read in time, "
                 f"which left {missed / rate:.3g} s of silence"
             )
         recording = self.recording
         if recording and not recording.has_failed and (missed := recording.fifo.state.missed):
-            self.remarks.append(
+            self.warnings.append(
                 f"{recording.name} could not be written in time, and lacks {missed / rate:.3g} s"
             )
         if clamped := self.engine.mixer.clamped:
-            self.remarks.append(
+            self.warnings.append(
                 f"{clamped} delays were out of the effect's range and were clamped; "
                 "use a smaller depth or a shorter delay"
             )

@@ -107,7 +107,7 @@ class Stream:
         if self._stream is not None:
             self._stream.stop()  # plays what is buffered, which is the fade-out
             self._stream.close()
-        self._engine.mixer.free_all_decks()
+        self._engine.mixer.free_all_slots()
 
 
 def total_latency_ms(reported_s: float | tuple[float, float]) -> float | None:

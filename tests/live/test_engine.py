@@ -91,7 +91,7 @@ def test_garbage_does_not_ring_in_an_echo_for_long():
         (Routing(((0, 2),), (0, 2)), [0.2, 0, 0.2]),
     ],
 )
-def test_sockets_are_routed_and_the_others_are_silent(routing, expected):
+def test_channels_are_routed_and_the_others_are_silent(routing, expected):
     x = np.tile([0.1, 0.2, 0.3][: routing.input_width], (300, 1))
     y = call(faded_in(fd.Chain(), routing), x)
     np.testing.assert_allclose(y, np.tile(expected, (300, 1)), rtol=1e-6)
@@ -154,11 +154,11 @@ def test_swap_crossfades_and_then_frees_the_old_state():
     state = weakref.ref(old._running_states()[0])
     engine.mixer.swap(fd.Chain(), crossfade_ms=50)
     early = call(engine, x[:1000])
-    engine.mixer.free_old_decks()
+    engine.mixer.free_old_slots()
     assert state() is not None
     y = np.concatenate([early, call(engine, x[1000:])])[:, 0]
     assert state() is not None  # the audio thread frees nothing
-    engine.mixer.free_old_decks()
+    engine.mixer.free_old_slots()
     assert state() is None
     assert y[0] < 1e-6 and 0 <= np.diff(y).min() <= np.diff(y).max() < 0.8 / 2400
     assert (y[2400:] == 0.5).all()
@@ -179,11 +179,11 @@ def test_swaps_and_bypasses_in_quick_succession_leave_the_sound_whole():
         engine.mixer.state.is_bypassed = random.random() < 0.5
         x = noise(0.02)[: random.integers(700)]
         np.testing.assert_allclose(call(engine, x), x, atol=1e-7)
-        engine.mixer.free_old_decks()
+        engine.mixer.free_old_slots()
 
 
 @pytest.mark.bounds
-def test_rings_lose_nothing_as_they_wrap():
+def test_fifos_lose_nothing_as_they_wrap():
     played, recorded, x = Fifo(1000, 2), Fifo(1001, 2), noise(0.5)
     engine = Engine(fd.Chain(), RATE, STEREO, played=played, recorded=recorded)
     rest, parts = x, []
@@ -196,7 +196,7 @@ def test_rings_lose_nothing_as_they_wrap():
 
 
 @pytest.mark.bounds
-def test_an_empty_ring_plays_silence_and_a_full_one_drops_the_newest():
+def test_an_empty_fifo_plays_silence_and_a_full_one_drops_the_newest():
     played, recorded = Fifo(2000, 2), Fifo(1200, 2)
     engine = Engine(fd.Chain(), RATE, STEREO, played=played, recorded=recorded)
     played.put(noise(1)[:1500])

@@ -64,7 +64,7 @@ def test_the_third_of_four_inputs_reaches_both_outputs_alone(probe, player):
     assert_equal_between_fades(heard, sent[:, [2]] * np.float32([1, 1, 0, 0]))
 
 
-def test_output_channels_pick_the_sockets(probe, player):
+def test_output_channels_pick_the_outputs(probe, player):
     _, sent, heard = loop_back(probe, player, noise(10), (2, 4), fd.Chain(), output_channels=[4, 3])
     assert_equal_between_fades(heard, sent[:, [0, 0, 1, 0]] * np.float32([0, 0, 1, 1]))
 

@@ -1,4 +1,4 @@
-"""Arguments, sockets and device names, which need no sound system."""
+"""Arguments, channels and device names, which need no sound system."""
 
 from types import SimpleNamespace
 
@@ -26,7 +26,7 @@ DEVICES = [
         ({"device": " "}, ValueError, "is empty"),
         ({"channels": 0}, ValueError, "from 1 to 256"),
         ({"input_channels": 0}, ValueError, "from 1 to 256"),
-        ({"input_channels": []}, ValueError, "0 sockets"),
+        ({"input_channels": []}, ValueError, "0 channels"),
         ({"output_channels": "1,2"}, TypeError, "must be a number"),
         ({"sample_rate": np.nan}, ValueError, "out of range"),
         ({"block_size": 1.5}, ValueError, "whole number"),
@@ -107,10 +107,10 @@ def test_one_channel_plays_on_both_speakers_unless_one_is_named():
     assert choose_outputs(1, None, "earpiece", 1) == (1, (0,))
 
 
-def test_sockets_that_cannot_be_matched_are_refused():
+def test_channels_that_cannot_be_matched_are_refused():
     with pytest.raises(ValueError, match="inputs 1,2,3 of card cannot feed 2 channels"):
         choose_sources(2, (0, 1, 2), "card", 4)
-    with pytest.raises(ValueError, match="repeat a socket"):
+    with pytest.raises(ValueError, match="repeat a channel"):
         choose_outputs(None, (1, 1), "card", 4)
     with pytest.raises(ValueError, match="one output for each channel"):
         choose_outputs(3, (0, 1), "card", 4)

@@ -21,10 +21,10 @@ def command(
         int | None, _option("N", "How many to process: by default 2. One plays on both sides.")
     ] = None,
     input_channels: Annotated[
-        str | None, _option("LIST", "The sockets to listen to, such as 3,4. One feeds all outputs.")
+        str | None, _option("LIST", "The inputs to use, such as 3,4. One feeds all outputs.")
     ] = None,
     output_channels: Annotated[
-        str | None, _option("LIST", "The sockets to play on, such as 3,4.")
+        str | None, _option("LIST", "The outputs to play on, such as 3,4.")
     ] = None,
     sample_rate: Annotated[float | None, _option("HZ", "By default, the device's own.")] = None,
     block_size: Annotated[
@@ -58,21 +58,21 @@ def command(
     fdengine live echo --input guitar.wav --loop
     fdengine live strings --midi keystation
     """
-    from fdengine.cli.live.desk import Desk
+    from fdengine.cli.live.pedalboard import Pedalboard
     from fdengine.cli.live.perform import perform
     from fdengine.live.host import Live
     from fdengine.presets import parse_preset
 
     chosen = parse_preset(effects or [], preset)
-    desk = Desk(chosen, mappings or [], has_midi=midi is not None)
-    desk.live = Live(
+    board = Pedalboard(chosen, mappings or [], has_midi=midi is not None)
+    board.live = Live(
         chosen.chain,
         device=device,
         input_device=input_device,
         output_device=output_device,
         channels=channels,
-        input_channels=_sockets("--input-channels", input_channels),
-        output_channels=_sockets("--output-channels", output_channels),
+        input_channels=_channel_numbers("--input-channels", input_channels),
+        output_channels=_channel_numbers("--output-channels", output_channels),
         sample_rate=sample_rate,
         block_size=block_size,
         latency_ms=_latency(latency),
@@ -81,19 +81,19 @@ def command(
         record=record,
         seconds=seconds,
         midi=midi,
-        on_midi=desk.receive_midi if desk.has_midi else None,
+        on_midi=board.receive_midi if board.has_midi else None,
     )
-    perform(desk, stdout_is_audio=record == "-")
+    perform(board, stdout_is_audio=record == "-")
 
 
-def _sockets(option: str, text: str | None) -> list[int] | None:
+def _channel_numbers(option: str, text: str | None) -> list[int] | None:
     if text is None:
         return None
     try:
         return [int(part) for part in text.split(",")]
     except ValueError:
         raise ValueError(
-            f"{option} {text!r} is not a list of sockets; write numbers from 1, such as 3 or 3,4"
+            f"{option} {text!r} is not a list of channels; write numbers from 1, such as 3 or 3,4"
         ) from None
 
 

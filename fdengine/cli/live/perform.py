@@ -1,4 +1,4 @@
-"""Runs a stream to its end, behind the dashboard or with plain lines."""
+"""Runs a stream to its end, behind the dashboard or the status log."""
 
 import contextlib
 import logging
@@ -8,43 +8,47 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from fdengine.cli.live import wording
-from fdengine.cli.live.desk import Desk
+from fdengine.cli.live import labels
 from fdengine.cli.live.keys import is_in_foreground
-from fdengine.cli.live.lines import Lines
+from fdengine.cli.live.pedalboard import Pedalboard
+from fdengine.cli.live.status_log import StatusLog
 from fdengine.cli.messages import note, say
 
-TURN_S = 0.0005  # with Python's usual 5 ms, a MIDI note would wait for the screen to be drawn
+SWITCH_INTERVAL_S = (
+    0.0005  # with Python's usual 5 ms, a MIDI note would wait for the screen to be drawn
+)
 
 
-def perform(desk: Desk, *, stdout_is_audio: bool) -> None:
-    sys.setswitchinterval(TURN_S)
+def perform(board: Pedalboard, *, stdout_is_audio: bool) -> None:
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
     tell = note if stdout_is_audio else say
-    lines = None if _has_terminal() else Lines(desk, tell)
+    status_log = None if _has_terminal() else StatusLog(board, tell)
     with (
-        _log_as_news(desk),
-        contextlib.nullcontext() if lines else _warnings_as_news_too(desk),
-        desk.live as live,
+        _log_as_messages(board),
+        contextlib.nullcontext() if status_log else _warnings_as_messages_too(board),
+        board.live as live,
         contextlib.suppress(KeyboardInterrupt),
     ):
-        if not desk.has_midi and wording.describe(live)["input"] == wording.NO_INPUT:
-            desk.news.append("nothing plays this instrument; add --midi PORT or --input-channels 1")
-        if lines:
-            lines.follow()
+        if not board.has_midi and labels.describe(live)["input"] == labels.NO_INPUT:
+            board.messages.append(
+                "nothing plays this instrument; add --midi PORT or --input-channels 1"
+            )
+        if status_log:
+            status_log.follow()
         else:
             from fdengine.cli.live.dashboard import show_dashboard
 
-            show_dashboard(desk)
-    if lines:
-        lines.catch_up()  # with what happened during the fade-out
+            show_dashboard(board)
+    if status_log:
+        status_log.catch_up()  # with what happened during the fade-out
     stats = live.stats
-    for name in desk.saved:
+    for name in board.saved:
         tell(f"saved {name}; play it with: fdengine live --preset {name}")
     tell(
-        f"played {stats.frames / live.sample_rate:.1f} s, {wording.counted(stats.xruns, 'dropout')}"
+        f"played {stats.frames / live.sample_rate:.1f} s, {labels.counted(stats.xruns, 'dropout')}"
     )
     if stats.clipped:
-        clipped = wording.counted(stats.clipped, "sample")
+        clipped = labels.counted(stats.clipped, "sample")
         note(f"warning: the output was clipped in {clipped}; lower the level of the input")
 
 
@@ -55,13 +59,13 @@ def _has_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def _warnings_as_news_too(desk: Desk) -> Iterator[None]:
+def _warnings_as_messages_too(board: Pedalboard) -> Iterator[None]:
     """The dashboard covers a warning as soon as it is printed."""
     print_warning = warnings.showwarning
 
     def show(message: Warning | str, *place: Any, **named: Any) -> None:
         print_warning(message, *place, **named)
-        desk.news.append(str(message))
+        board.messages.append(str(message))
 
     with warnings.catch_warnings():  # puts `showwarning` back
         warnings.showwarning = show
@@ -69,15 +73,15 @@ def _warnings_as_news_too(desk: Desk) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _log_as_news(desk: Desk) -> Iterator[None]:
+def _log_as_messages(board: Pedalboard) -> Iterator[None]:
     """Errors are left out: they end the stream, and are then raised."""
 
-    class News(logging.Handler):
+    class ToMessages(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.levelno < logging.ERROR:
-                desk.news.append(record.getMessage())
+                board.messages.append(record.getMessage())
 
-    log, handler = logging.getLogger("fdengine.live"), News()
+    log, handler = logging.getLogger("fdengine.live"), ToMessages()
     log.addHandler(handler)
     log.propagate = False
     try:

@@ -3,9 +3,9 @@
 from rich.console import ConsoleOptions
 from rich.text import Text
 
-from fdengine.cli.live import wording
-from fdengine.cli.live.desk import Desk
+from fdengine.cli.live import labels
 from fdengine.cli.live.knobs import Knob
+from fdengine.cli.live.pedalboard import Pedalboard
 from fdengine.cli.messages import printable
 from fdengine.live.engine import Stats
 
@@ -21,21 +21,21 @@ MIDI_KEYS = "m learn a controller for this row   f learn the footswitch"
 
 
 class Screen:
-    def __init__(self, desk: Desk) -> None:
-        self._desk, self._facts = desk, wording.describe(desk.live)
+    def __init__(self, board: Pedalboard) -> None:
+        self._board, self._facts = board, labels.describe(board.live)
         self._xruns, self._last_xrun = 0, ""
         self._full, self._empty = "#", "."
 
-    def draw(self, news: str, terminal: ConsoleOptions) -> Text:
+    def draw(self, notice: str, terminal: ConsoleOptions) -> Text:
         if not terminal.ascii_only:
             self._full, self._empty = "━", "·"
         width, height = terminal.size
-        stats = self._desk.live.stats
+        stats = self._board.live.stats
         facts = [_headed(heading, Text(_plain(fact))) for heading, fact in self._facts.items()]
         meters = self._meters("out", stats.peaks, width)
-        if self._facts["input"] != wording.NO_INPUT:
+        if self._facts["input"] != labels.NO_INPUT:
             meters = self._meters("in", stats.input_peaks, width) + meters
-        title, footer = self._title(stats), self._footer(news, terminal)
+        title, footer = self._title(stats), self._footer(notice, terminal)
         top = [title, *facts, Text(), *meters, self._health(stats), Text()]
         if height - len(top) - len(footer) < LEAST_KNOB_ROWS:
             top = [title, self._health(stats)]
@@ -43,30 +43,30 @@ class Screen:
         return Text("\n", no_wrap=True, overflow="crop").join(lines)
 
     def _title(self, stats: Stats) -> Text:
-        live = self._desk.live
+        live = self._board.live
         state = (" BYPASSED ", "bold reverse yellow") if live.bypass else ("playing", "green")
         title = Text.assemble(("fdengine live", "bold"), "  ", self._time(stats), "  ", state)
-        if self._desk.has_midi and self._desk.midi.bypass is not None:
-            title.append(f"  footswitch: CC {self._desk.midi.bypass}", "dim")
+        if self._board.has_midi and self._board.midi.bypass is not None:
+            title.append(f"  footswitch: CC {self._board.midi.bypass}", "dim")
         return title
 
     def _time(self, stats: Stats) -> str:
-        return wording.clock(stats.frames / self._desk.live.sample_rate)
+        return labels.clock(stats.frames / self._board.live.sample_rate)
 
     def _meters(self, side: str, peaks: tuple[float, ...], width: int) -> list[Text]:
         named = {f"{side} {n}": peak for n, peak in enumerate(peaks, 1)}
         if len(peaks) > METERS_A_SIDE:
             named = {side: max(peaks)}
-        cells = max(4, min(METER_WIDTH, width - 2 * HEADING_WIDTH))
-        return [_headed(name, self._meter(peak, cells)) for name, peak in named.items()]
+        columns = max(4, min(METER_WIDTH, width - 2 * HEADING_WIDTH))
+        return [_headed(name, self._meter(peak, columns)) for name, peak in named.items()]
 
-    def _meter(self, peak: float, cells: int) -> Text:
-        meter, peak_db = Text(), wording.decibels(peak)
+    def _meter(self, peak: float, columns: int) -> Text:
+        meter, peak_db = Text(), labels.decibels(peak)
         for colour, highest_db in METER_COLOURS.items():
-            lit = round(cells * (1 - min(peak_db, highest_db) / METER_FLOOR_DB))
+            lit = round(columns * (1 - min(peak_db, highest_db) / METER_FLOOR_DB))
             meter.append(self._full * (lit - len(meter)), colour)
-        meter.append(self._empty * (cells - len(meter)), "dim")
-        return meter.append(f" {wording.level([peak]):>7}")
+        meter.append(self._empty * (columns - len(meter)), "dim")
+        return meter.append(f" {labels.level([peak]):>7}")
 
     def _health(self, stats: Stats) -> Text:
         if stats.xruns != self._xruns:
@@ -74,12 +74,12 @@ class Screen:
         health = Text(f"{stats.load:.1%}   ")
         health.append(f"dropouts {stats.xruns}{self._last_xrun}", "red" if stats.xruns else "")
         if stats.clipped:
-            health.append(f"   clipped {wording.counted(stats.clipped, 'sample')}", "red")
+            health.append(f"   clipped {labels.counted(stats.clipped, 'sample')}", "red")
         return _headed("load", health)
 
     def _knobs(self, room: int) -> list[Text]:
         """As many as fit, with the selected one among them."""
-        knobs, selected = self._desk.knobs, self._desk.selected
+        knobs, selected = self._board.knobs, self._board.selected
         if not knobs:
             return [Text("There is no parameter to change.", "dim")]
         first = max(0, min(selected - room // 2, len(knobs) - room))
@@ -104,16 +104,16 @@ class Screen:
             dial = Text.assemble(
                 (self._full * lit, "cyan"), (self._empty * (DIAL_WIDTH - lit), "dim")
             )
-        for controller in self._desk.controllers_of(knob) if self._desk.has_midi else ():
+        for controller in self._board.controllers_of(knob) if self._board.has_midi else ():
             dial.append(f"  CC {controller}", "dim")
         return dial
 
-    def _footer(self, news: str, terminal: ConsoleOptions) -> list[Text]:
-        """Two lines for news, as a refusal is long, or else for the selected knob's help."""
-        desk, width = self._desk, terminal.size.width
-        message = Text(_plain(news), "yellow")
-        if not news and desk.knobs:
-            declared = desk.knobs[desk.selected].declared
+    def _footer(self, notice: str, terminal: ConsoleOptions) -> list[Text]:
+        """Two lines for a message, as a refusal is long, or else for the selected knob's help."""
+        board, width = self._board, terminal.size.width
+        message = Text(_plain(notice), "yellow")
+        if not notice and board.knobs:
+            declared = board.knobs[board.selected].declared
             allowed = f"{declared.allowed} {declared.unit}".strip()
             message = Text(f"{declared.help} ({allowed})")
         cut = message.plain.rfind(" ", 0, width) + 1 if len(message) > width else 0
@@ -122,7 +122,7 @@ class Screen:
             message[cut:],
             Text(KEYS if len(KEYS) <= width else SHORT_KEYS, "dim"),
         ]
-        return [*lines, Text(MIDI_KEYS, "dim")] if desk.has_midi else lines
+        return [*lines, Text(MIDI_KEYS, "dim")] if board.has_midi else lines
 
 
 def _headed(heading: str, text: Text) -> Text:

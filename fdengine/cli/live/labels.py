@@ -1,10 +1,10 @@
-"""A stream in words, for the dashboard and for plain lines alike."""
+"""Text that describes a stream, for the dashboard and the status log."""
 
 import math
 from collections.abc import Iterable
 
 from fdengine.live.host import Live
-from fdengine.live.routing import spelt
+from fdengine.live.routing import format_channels
 
 SILENT_DB = -99
 NO_INPUT = "none"
@@ -15,12 +15,12 @@ def describe(live: Live) -> dict[str, str]:
     session = live._started()
     connection, routing = session.connection, session.engine.routing
     source = session.playback or connection.input
-    sockets = tuple(dict.fromkeys(socket for group in routing.sources for socket in group))
+    chosen = tuple(dict.fromkeys(index for group in routing.sources for index in group))
     latency = "unknown" if live.latency_ms is None else f"{live.latency_ms:.1f} ms"
     if lookahead := session.engine.mixer.latency:
         latency += f", plus {1000 * lookahead / live.sample_rate:.1f} ms in the effects"
     facts = {
-        "input": f"{source.name}, {_channels(sockets)}" if source else NO_INPUT,
+        "input": f"{source.name}, {_channels(chosen)}" if source else NO_INPUT,
         "output": f"{connection.output.name}, {_channels(routing.outputs)}, "
         f"{live.sample_rate:g} Hz ({connection.output.system})",
         "latency": latency,
@@ -50,5 +50,5 @@ def counted(count: int, noun: str) -> str:
     return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
-def _channels(sockets: tuple[int, ...]) -> str:
-    return f"{'channel' if len(sockets) == 1 else 'channels'} {spelt(sockets)}"
+def _channels(chosen: tuple[int, ...]) -> str:
+    return f"{'channel' if len(chosen) == 1 else 'channels'} {format_channels(chosen)}"

@@ -16,11 +16,11 @@ from fdengine.presets import Preset, write_preset
 
 # A switch that stays down for longer is held, or is one that latches: letting go switches back.
 LONGEST_TAP_S = 0.5
-NEWS_KEPT = 100
+MESSAGES_KEPT = 100
 
 
-class Desk:
-    """`news` collects what the player should be told. MIDI arrives on another thread."""
+class Pedalboard:
+    """`messages` collects what the player should be told. MIDI arrives on another thread."""
 
     live: Live
 
@@ -28,7 +28,7 @@ class Desk:
         self._preset, self.has_midi = preset, has_midi
         self.knobs = knobs_of(preset.chain)
         self.selected = 0
-        self.news: deque[str] = deque(maxlen=NEWS_KEPT)
+        self.messages: deque[str] = deque(maxlen=MESSAGES_KEPT)
         self.saved: list[str] = []
         if mappings and not has_midi:
             raise ValueError("--map needs a port; add --midi PORT ('fdengine devices' lists them)")
@@ -50,7 +50,7 @@ class Desk:
             if self.knobs:
                 self.knobs[self.selected].nudge(steps)
         except ValueError as error:
-            self.news.append(str(error))
+            self.messages.append(str(error))
 
     def toggle_bypass(self) -> None:
         self.live.bypass = not self.live.bypass
@@ -62,24 +62,24 @@ class Desk:
         try:
             write_preset(replace(self._preset, midi=self.midi), name)
         except (Error, ValueError) as error:
-            self.news.append(str(error))
+            self.messages.append(str(error))
         else:
             self.saved.append(name)
-            self.news.append(f"saved {name}")
+            self.messages.append(f"saved {name}")
 
     def learn(self, *, bypass: bool) -> None:
         """Give the next controller that moves to the selected knob, or to the bypass."""
         if not self.has_midi:
-            self.news.append("there is no controller to learn; start with --midi PORT")
+            self.messages.append("there is no controller to learn; start with --midi PORT")
         elif self._learning:
             self._learning = []
-            self.news.append("nothing was learnt")
+            self.messages.append("nothing was learnt")
         elif bypass:
             self._learning = [None]
-            self.news.append("press the footswitch")
+            self.messages.append("press the footswitch")
         elif self.knobs:
             self._learning = [self.knobs[self.selected]]
-            self.news.append(f"move the controller for {self.knobs[self.selected].name}")
+            self.messages.append(f"move the controller for {self.knobs[self.selected].name}")
 
     def controllers_of(self, knob: Knob) -> list[int]:
         return [each.controller for each in self.midi.controls if mapping.turns(each, knob)]
@@ -106,14 +106,14 @@ class Desk:
         midi = mapping.assigned(mapping.freed(self.midi, controller), controller, knob)
         self.midi = mapping.with_ranges(midi, self.knobs)
         job = f"turns {knob.name}" if knob else "switches the bypass"
-        self.news.append(f"controller {controller} {job}")
+        self.messages.append(f"controller {controller} {job}")
 
     def _turn(self, knob: Knob, value: float) -> None:
         try:
             knob.move_by(value - knob.values[0])
         except ValueError as error:
             if knob not in self._refused:  # once, and not for every step of the sweep
-                self.news.append(str(error))
+                self.messages.append(str(error))
             self._refused.add(knob)
         else:
             self._refused.discard(knob)

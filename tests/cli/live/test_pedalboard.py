@@ -4,21 +4,21 @@ import mido
 import pytest
 
 import fdengine as fd
-from fdengine.cli.live import desk as desk_module
-from fdengine.cli.live.desk import Desk
+from fdengine.cli.live import pedalboard
 from fdengine.cli.live.keys import decode
+from fdengine.cli.live.pedalboard import Pedalboard
 from fdengine.presets import parse_preset, read_preset
 
 
-def desk_for(words, *mappings, preset=None):
+def board_for(words, *mappings, preset=None):
     chosen = parse_preset(words.split(), preset)
-    desk = Desk(chosen, list(mappings), has_midi=True)
-    desk.live = fd.Live(chosen.chain)
-    return desk
+    board = Pedalboard(chosen, list(mappings), has_midi=True)
+    board.live = fd.Live(chosen.chain)
+    return board
 
 
-def turn(desk, controller, value):
-    return desk.receive_midi(mido.Message("control_change", control=controller, value=value))
+def turn(board, controller, value):
+    return board.receive_midi(mido.Message("control_change", control=controller, value=value))
 
 
 def test_keys_are_told_apart_however_they_arrive():
@@ -39,34 +39,34 @@ def test_keys_are_told_apart_however_they_arrive():
     ],
 )
 def test_an_arrow_moves_by_a_useful_step_and_stops_at_the_end(words, steps, expected):
-    desk = desk_for(words)
-    desk.nudge(steps)
-    assert desk.knobs[0].text == expected
+    board = board_for(words)
+    board.nudge(steps)
+    assert board.knobs[0].text == expected
 
 
-def test_a_value_that_the_effect_refuses_is_news_and_changes_nothing():
-    desk = desk_for("doppler speed_m_s=300 sound_speed_m_s=334", "1=sound_speed_m_s:300:333")
-    desk.select(2)
-    desk.nudge(-10)
+def test_a_value_that_the_effect_refuses_is_reported_and_changes_nothing():
+    board = board_for("doppler speed_m_s=300 sound_speed_m_s=334", "1=sound_speed_m_s:300:333")
+    board.select(2)
+    board.nudge(-10)
     for position in range(50):
-        turn(desk, 1, position)
-    assert desk.live.processor[0].sound_speed_m_s == 334
-    assert len(desk.news) == 2 and "speed" in desk.news[0]
+        turn(board, 1, position)
+    assert board.live.processor[0].sound_speed_m_s == 334
+    assert len(board.messages) == 2 and "speed" in board.messages[0]
 
 
 def test_a_controller_covers_its_range_with_an_exact_middle():
-    desk = desk_for("pitch chorus", "1=semitones", "1=chorus.mix:1:0")
-    pitch, chorus = desk.live.processor
+    board = board_for("pitch chorus", "1=semitones", "1=chorus.mix:1:0")
+    pitch, chorus = board.live.processor
     for position, expected in (0, (-24, 1)), (64, (0, 0.5)), (127, (24, 0)):
-        assert turn(desk, 1, position)
+        assert turn(board, 1, position)
         assert (pitch.semitones, chorus.mix) == expected
-    assert not turn(desk, 20, 0)
+    assert not turn(board, 20, 0)
 
 
 def test_an_instrument_keeps_its_notes_and_its_sustain_pedal():
-    desk = desk_for("strings")
-    assert not turn(desk, 64, 127) and not desk.receive_midi(mido.Message("note_on"))
-    assert turn(desk, 80, 127) and desk.live.bypass
+    board = board_for("strings")
+    assert not turn(board, 64, 127) and not board.receive_midi(mido.Message("note_on"))
+    assert turn(board, 80, 127) and board.live.bypass
 
 
 @pytest.mark.parametrize(
@@ -79,12 +79,12 @@ def test_an_instrument_keeps_its_notes_and_its_sustain_pedal():
     ],
 )
 def test_every_kind_of_footswitch_works(monkeypatch, moves, expected):
-    desk, states = desk_for("chorus"), []
+    board, states = board_for("chorus"), []
     for seconds, position in moves:
         with monkeypatch.context() as patched:
-            patched.setattr(desk_module.time, "monotonic", lambda seconds=seconds: seconds)
-            turn(desk, 64, position)
-        states.append(desk.live.bypass)
+            patched.setattr(pedalboard.time, "monotonic", lambda seconds=seconds: seconds)
+            turn(board, 64, position)
+        states.append(board.live.bypass)
     assert states == expected
 
 
@@ -103,26 +103,26 @@ def test_every_kind_of_footswitch_works(monkeypatch, moves, expected):
 )
 def test_a_bad_mapping_is_explained(word, words):
     with pytest.raises(ValueError, match=words):
-        desk_for("chorus chorus echo", word)
+        board_for("chorus chorus echo", word)
 
 
 def test_a_saved_mapping_comes_back_and_no_file_is_replaced(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "preset-1.toml").write_text("precious")
-    first = desk_for("echo", "7=time_ms")
+    first = board_for("echo", "7=time_ms")
     first.learn(bypass=True)
     turn(first, 66, 127)
     turn(first, 7, 127)
     first.save()
     assert (tmp_path / "preset-1.toml").read_text() == "precious"
-    second = desk_for("", preset="preset-2.toml")
+    second = board_for("", preset="preset-2.toml")
     assert second.midi == first.midi == read_preset("preset-2.toml").midi
     assert second.midi.bypass == 66 and second.live.processor[0].time_ms == 1400
 
 
 def test_an_empty_chain_ignores_the_arrows():
-    desk = desk_for("")
-    desk.select(1)
-    desk.nudge(1)
-    desk.learn(bypass=False)
-    assert not desk.news and not turn(desk, 20, 1)
+    board = board_for("")
+    board.select(1)
+    board.nudge(1)
+    board.learn(bypass=False)
+    assert not board.messages and not turn(board, 20, 1)
