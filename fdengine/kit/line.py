@@ -61,7 +61,7 @@ def _require_fir_line(function: str, kind: Any) -> None:
 
 
 @kernel
-def _within_range(line: Fields, delay: float) -> float:
+def _clamped(line: Fields, delay: float) -> float:
     allowed = min(delay, line.ring.max_delay) if delay >= 1 else 1.0
     line.clamped += allowed != delay
     return allowed
@@ -82,7 +82,7 @@ def read(line: Line, delay: float) -> float:
 
     So a loop that reads and then writes is exactly `delay` long, with no hidden sample.
     """
-    return read_sample(line.interpolation, line.ring, _within_range(line, np.float64(delay)))
+    return read_sample(line.interpolation, line.ring, _clamped(line, np.float64(delay)))
 
 
 @public_kernel(_require_fir_line)
@@ -91,5 +91,5 @@ def add(line: Line, delay: float, sample: float) -> None:
 
     This is deinterpolation. A Thiran line is refused with TypeError.
     """
-    place = _within_range(line, np.float64(delay))
+    place = _clamped(line, np.float64(delay))
     add_sample(line.interpolation, line.ring, place, flushed(np.float64(sample)))

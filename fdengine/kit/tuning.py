@@ -26,7 +26,7 @@ from fdengine.waveguide.tuning import MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP
 MIN_PERIOD = 4.0  # in frames
 IN_TUNE_CENTS = 0.02
 SETTLED_NEPERS, MAX_ROUNDS = 1e-11, 200
-GRID_POINTS = 4096  # at which a filter's phase is followed, and its peak is sought
+GRID_POINTS = 4096  # at which a filter's phase is unwrapped, and its peak is sought
 MAX_GAIN = 1e100  # of a filter, and its reciprocal the least; beyond, the sums overflow
 EDGE = 1e-9  # of a sample: enough to stay on one side of a half
 
@@ -116,12 +116,12 @@ class _Filter:
         return polyval(np.exp(-s), self.b) / polyval(np.exp(-s), self.a)
 
     def peak_gain(self) -> float:
-        turns = np.concatenate([np.linspace(0, np.pi, GRID_POINTS), np.angle(self.poles())])
-        return float(np.abs(self.at(1j * turns)).max())
+        omegas = np.concatenate([np.linspace(0, np.pi, GRID_POINTS), np.angle(self.poles())])
+        return float(np.abs(self.at(1j * omegas)).max())
 
-    def phase(self, turn: float) -> float:
-        """Followed up from 0 Hz, where each zero leads by a quarter, and inversion lags by half."""
-        responses = self.at(1j * turn * np.arange(1, GRID_POINTS + 1) / GRID_POINTS)
+    def phase(self, omega: float) -> float:
+        """Unwrapped from 0 Hz, where each zero adds 90 degrees, and inversion takes 180."""
+        responses = self.at(1j * omega * np.arange(1, GRID_POINTS + 1) / GRID_POINTS)
         gains = np.abs(responses[[0, 1, -1]])
         if not np.all((gains > 1 / MAX_GAIN) & (gains < MAX_GAIN)):
             raise ValueError("the filter passes nothing at this note, or overflows; check b and a")
@@ -147,24 +147,30 @@ class _Placed:
 class _Loop:
     """A loop at one pitch. Losses are in nepers a frame, and gains are logarithms."""
 
-    def __init__(self, hz: float, rate: float, rest: _Filter, interpolator: Interpolator) -> None:
-        self.note, self.period, self.turn = described(hz), rate / hz, math.tau * hz / rate
+    def __init__(
+        self, hz: float, rate: float, loop_filter: _Filter, interpolator: Interpolator
+    ) -> None:
+        self.note, self.period, self.omega = described(hz), rate / hz, math.tau * hz / rate
         if not MIN_PERIOD <= self.period <= 1 << 30:
             raise ValueError(
                 f"{self.note} has a period of {self.period:.3g} samples at {rate:.12g} Hz; "
                 f"a loop needs {MIN_PERIOD:g} to {1 << 30}, so use another note or sample rate"
             )
-        self.rest, self.phase, self.interpolator = rest, rest.phase(self.turn), interpolator
+        self.filter, self.phase, self.interpolator = (
+            loop_filter,
+            loop_filter.phase(self.omega),
+            interpolator,
+        )
         self.most_loss = min(MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP / self.period)
-        self.peak_gain = rest.peak_gain() * interpolator.peak_gain
+        self.peak_gain = loop_filter.peak_gain() * interpolator.peak_gain
         self._interpolation = new_interpolation(interpolator)
         self._solve = _solver(type_of(self._interpolation))
 
     def place(self, loss: float) -> _Placed:
-        s = complex(-loss, self.turn)
-        response = self.rest.at(s)
-        phase = self.phase + cmath.phase(response / self.rest.at(1j * self.turn))
-        room, needed = (math.tau + phase) / self.turn, self.interpolator.full_quality_delay + 1
+        s = complex(-loss, self.omega)
+        response = self.filter.at(s)
+        phase = self.phase + cmath.phase(response / self.filter.at(1j * self.omega))
+        room, needed = (math.tau + phase) / self.omega, self.interpolator.full_quality_delay + 1
         if not room >= needed:
             raise ValueError(
                 f"{self.note} leaves a delay of {room:.3g} samples beside the filter's, and "

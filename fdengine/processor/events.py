@@ -1,8 +1,8 @@
 """Events on their way to the audio thread, which never waits for them.
 
-They cross in a ring with one writer and one reader. The reader moves them into a heap, so they
-may be sent in any order. A place is free again only when its event has been played: the heap can
-then never overflow, and the sender always knows whether there is room.
+They cross in a lock-free FIFO with one producer and one consumer. The consumer moves them into a
+heap, so they may be sent in any order. A slot is free again only when its event has been played:
+the heap can then never overflow, and the sender always knows whether there is room.
 """
 
 import functools
@@ -37,10 +37,10 @@ RECORD = np.dtype([("number", np.int64), *Event.__annotations__.items()], align=
 
 def make_queue(events: Sequence[Event]) -> State:
     size = len(events) + ROOM
-    ring, heap = (np.full(size, 0, RECORD) for _ in range(2))  # written now, so pages are mapped
-    ring[: len(events)] = [(number, *event) for number, event in enumerate(events)]
+    fifo, heap = (np.full(size, 0, RECORD) for _ in range(2))  # written now, so pages are mapped
+    fifo[: len(events)] = [(number, *event) for number, event in enumerate(events)]
     queue = State(
-        ring=ring,
+        fifo=fifo,
         heap=heap,
         sent=np.array([len(events)], np.int64),
         played=np.zeros(1, np.int64),
@@ -49,7 +49,7 @@ def make_queue(events: Sequence[Event]) -> State:
     )
     _sender(type_of(queue))  # compiled now, and not at the first note
     # A long score is put in order here, and not by the audio thread.
-    heap[: len(events)] = np.sort(ring[: len(events)], order=("frame", "number"))
+    heap[: len(events)] = np.sort(fifo[: len(events)], order=("frame", "number"))
     queue.received = queue.waiting = len(events)
     return queue
 
@@ -57,13 +57,13 @@ def make_queue(events: Sequence[Event]) -> State:
 def room(queue: State) -> int:
     """How many more events a queue can take."""
     sent = int(queue.sent[0])
-    return len(queue.ring) - (sent - _sender(type_of(queue))(queue, sent))
+    return len(queue.fifo) - (sent - _sender(type_of(queue))(queue, sent))
 
 
 def send(queue: State, event: Event) -> None:
     """Add an event to a queue that has room. One thread at a time may do so."""
     number = int(queue.sent[0])
-    queue.ring[number % len(queue.ring)] = (number, *event)
+    queue.fifo[number % len(queue.fifo)] = (number, *event)
     _sender(type_of(queue))(queue, number + 1)
 
 
@@ -88,7 +88,7 @@ def receive(queue: Fields, now: int) -> None:
     """Move the new events into the heap."""
     heap, sent = queue.heap, acquire(queue.sent, 0)
     while queue.received < sent:
-        event = queue.ring[queue.received % len(queue.ring)]
+        event = queue.fifo[queue.received % len(queue.fifo)]
         if event.frame == AT_ONCE:
             event.frame = now
         place = queue.waiting

@@ -40,8 +40,8 @@ def begin_pluck(
 
 
 @kernel
-def smooth_step(x: float) -> float:
-    """From 0 to 1 as x is, with three derivatives that vanish at both ends."""
+def smoothstep7(x: float) -> float:
+    """The seventh-order smoothstep of x, clamped: three derivatives vanish at both ends."""
     x = min(max(x, 0.0), 1.0)
     return x * x * x * x * (35 + x * (-84 + x * (70 - 20 * x)))
 
@@ -52,7 +52,7 @@ def add_pluck(pluck: Fields, drive: Floats) -> None:
     position, period, slope = pluck.position, pluck.period, 1 / pluck.edge
     for n in range(min(len(drive), pluck.frames - pluck.age)):
         pluck.age += 1
-        rise, end = smooth_step(pluck.age * slope), smooth_step((pluck.age - period) * slope)
-        drop = smooth_step((pluck.age - position * period) * slope)
+        rise, end = smoothstep7(pluck.age * slope), smoothstep7((pluck.age - period) * slope)
+        drop = smoothstep7((pluck.age - position * period) * slope)
         drive[n] += pluck.height * (rise - drop - position * (rise - end))
         pluck.height *= pluck.fall

@@ -37,7 +37,7 @@ from fdengine.native.state import Fields, State, type_of
 from fdengine.native.vectors import LANES, fma
 from fdengine.native.views import aligned_zeros, span
 from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
-from fdengine.waveguide.per_sample import fill_taps, finish_writing, weigh
+from fdengine.waveguide.per_sample import fill_taps, finish_writing, fir_output
 from fdengine.waveguide.tuning import MAX_SECTIONS, make_coefficients
 
 TICK = 128  # frames from one tuning to the next
@@ -63,8 +63,8 @@ def make_loops(count: int, longest_period: float) -> list[State]:
     ]
 
 
-def make_sounder(interpolator: Interpolator, loop: State) -> State:
-    """The routines and working memory that all the loops of an instrument share."""
+def make_workspace(interpolator: Interpolator, loop: State) -> State:
+    """The routines and scratch that all the loops of an instrument share."""
     signature = types.none(type_of(loop), DELAYS)
     interpolation = new_interpolation(interpolator)
     return State(
@@ -84,7 +84,7 @@ def silence(loop: Fields) -> None:
 
 @kernel
 def begin_tick(loop: Fields) -> None:
-    """Make the present coefficients the start of the next move, and drop what would go denormal."""
+    """Make the present coefficients the start of the next move, and flush denormals."""
     before, after = loop.before, loop.after
     to_go = 1 - loop.elapsed / TICK if loop.is_moving else 0.0
     before.delay = after.delay + to_go * (before.delay - after.delay)
@@ -102,19 +102,19 @@ def begin_tick(loop: Fields) -> None:
 
 
 @kernel
-def on_the_way(before: float, after: float, elapsed: int) -> float:
-    """A moving coefficient at one frame of a tick. It arrives with the last."""
+def ramped(before: float, after: float, elapsed: int) -> float:
+    """A linear ramp over one tick, which reaches `after` at its last frame."""
     return fma(after - before, (elapsed + 1) * (1 / TICK), before)
 
 
 @kernel
-def sound(sounder: Fields, loop: Fields, samples: Floats) -> None:
+def run_loop(workspace: Fields, loop: Fields, samples: Floats) -> None:
     """Drive the loop with some frames of this tick, and replace them with what the pickup hears."""
     if loop.is_moving:
-        _go_round_moving(sounder, loop, samples)
+        _run_moving(workspace, loop, samples)
         loop.has_history = False
     else:
-        run(sounder.at_rest, loop, samples)
+        run(workspace.at_rest, loop, samples)
     if loop.is_moving and loop.before.pickup != loop.after.pickup:
         _pick_up_moving(loop, samples)
     else:
@@ -123,8 +123,8 @@ def sound(sounder: Fields, loop: Fields, samples: Floats) -> None:
 
 
 @kernel
-def _stiffened(sections: int, pole: float, past: Any, sample: float) -> float:
-    """First-order allpasses in a row, which let high partials go round sooner."""
+def _dispersion(sections: int, pole: float, past: Any, sample: float) -> float:
+    """First-order allpasses in a row, which delay high partials less, as stiffness does."""
     for k in range(MAX_SECTIONS):
         if k < sections:
             passed = fma(-pole, sample, past[k])
@@ -137,7 +137,7 @@ def _at_rest_kernel(order: int) -> Callable[..., None]:
     """The loop through a Thiran filter of this order, or through an FIR filter if it is 0."""
 
     @kernel
-    def go_round(interpolation: Fields, loop: Fields, drive: Floats, sections: int) -> None:
+    def run_at_rest(interpolation: Fields, loop: Fields, drive: Floats, sections: int) -> None:
         ring, tuned = loop.ring, loop.after
         samples, mask, now = ring.samples, ring.mask, ring.written
         gain, pole, stiff_pole = tuned.gain, tuned.pole, tuned.stiff_pole
@@ -163,9 +163,9 @@ def _at_rest_kernel(order: int) -> Callable[..., None]:
                 delayed = allpass_output(order, feedback, past, inner)
                 remember(order, past, inner)
             else:
-                delayed = weigh(taps, samples, mask, source + n)
+                delayed = fir_output(taps, samples, mask, source + n)
             low_passed = fma(pole, low_passed, gain * delayed)
-            returned = _stiffened(sections, stiff_pole, stiff_past, low_passed)
+            returned = _dispersion(sections, stiff_pole, stiff_past, low_passed)
             samples[np.uint64((now + n) & mask)] = returned + item(drive, n)
         finish_writing(ring, len(drive))
         loop.low_passed, loop.has_history = low_passed, True
@@ -177,33 +177,33 @@ def _at_rest_kernel(order: int) -> Callable[..., None]:
     @kernel
     def string_at_rest(interpolation: Fields, loop: Fields, drive: Floats) -> None:
         if loop.sections:
-            go_round(interpolation, loop, drive, loop.sections)
+            run_at_rest(interpolation, loop, drive, loop.sections)
         else:  # compiled apart, with no trace of the allpasses
-            go_round(interpolation, loop, drive, 0)
+            run_at_rest(interpolation, loop, drive, 0)
 
     return string_at_rest
 
 
 @kernel
-def _go_round_moving(sounder: Fields, loop: Fields, drive: Floats) -> None:
-    before, after, delays, delayed = loop.before, loop.after, sounder.delays, sounder.delayed
+def _run_moving(workspace: Fields, loop: Fields, drive: Floats) -> None:
+    before, after, delays, delayed = loop.before, loop.after, workspace.delays, workspace.delayed
     first_gain, first_pole, first_stiff_pole = before.gain, before.pole, before.stiff_pole
     last_gain, last_pole, last_stiff_pole = after.gain, after.pole, after.stiff_pole
     elapsed, sections, low_passed = loop.elapsed, loop.sections, loop.low_passed
     first_delay, last_delay = before.delay, after.delay
     for n in range(len(drive)):
-        delays[n] = on_the_way(first_delay, last_delay, elapsed + n)
+        delays[n] = ramped(first_delay, last_delay, elapsed + n)
     done = 0
     while done < len(drive):
         ahead = span(delays, done, len(drive) - done)
-        fresh = span(delayed, 0, frames_ready(ahead, sounder.reader.full_quality_delay + 1))
-        read_before_write(sounder.reader, loop.ring, ahead, fresh)
+        fresh = span(delayed, 0, frames_ready(ahead, workspace.reader.full_quality_delay + 1))
+        read_before_write(workspace.reader, loop.ring, ahead, fresh)
         for n in range(len(fresh)):
             frame = elapsed + done + n
-            gained = on_the_way(first_gain, last_gain, frame) * fresh[n]
-            low_passed = fma(on_the_way(first_pole, last_pole, frame), low_passed, gained)
-            stiff_pole = on_the_way(first_stiff_pole, last_stiff_pole, frame)
-            returned = _stiffened(sections, stiff_pole, loop.stiff_past, low_passed)
+            gained = ramped(first_gain, last_gain, frame) * fresh[n]
+            low_passed = fma(ramped(first_pole, last_pole, frame), low_passed, gained)
+            stiff_pole = ramped(first_stiff_pole, last_stiff_pole, frame)
+            returned = _dispersion(sections, stiff_pole, loop.stiff_past, low_passed)
             fresh[n] = flushed(returned + item(drive, done + n))
         write(loop.ring, fresh)
         done += len(fresh)
@@ -212,7 +212,7 @@ def _go_round_moving(sounder: Fields, loop: Fields, drive: Floats) -> None:
 
 @kernel
 def _pickup_tap(k: int, fraction: float) -> float:
-    """Counted from the oldest. A reader of its own would take a second longer to compile."""
+    """A negated Lagrange tap, oldest first. A full reader would take a second longer to compile."""
     tap = 0.0
     for power in range(PICKUP_TAPS - 1, -1, -1):
         tap = fma(tap, fraction, PICKUP_POLYNOMIALS[power, PICKUP_TAPS - 1 - k])
@@ -224,24 +224,24 @@ def _pick_up_moving(loop: Fields, out: Floats) -> None:
     samples, mask, start = loop.ring.samples, loop.ring.mask, loop.ring.written - len(out)
     before, after, elapsed = loop.before.pickup, loop.after.pickup, loop.elapsed
     for n in range(len(out)):
-        delay = on_the_way(before, after, elapsed + n)
-        heard, whole = item(samples, (start + n) & mask), int(delay)
+        delay = ramped(before, after, elapsed + n)
+        picked_up, whole = item(samples, (start + n) & mask), int(delay)
         oldest = (start + n - whole - PICKUP_TAPS // 2) & mask
         for k in range(PICKUP_TAPS):
-            heard = fma(item(samples, oldest + k), _pickup_tap(k, delay - whole), heard)
-        out[n] = heard
+            picked_up = fma(item(samples, oldest + k), _pickup_tap(k, delay - whole), picked_up)
+        out[n] = picked_up
 
 
 @kernel
 def _pick_up_at_rest(loop: Fields, out: Floats) -> None:
-    """The wave on its way to the bridge, less its reflection. An offset cancels."""
+    """A comb filter: the wave on its way to the bridge, minus its reflection. It cancels DC."""
     samples, mask, start = loop.ring.samples, loop.ring.mask, loop.ring.written - len(out)
     whole, taps = int(loop.after.pickup), registers(PICKUP_TAPS, 0.0)
     for k in range(PICKUP_TAPS):
         taps[k] = _pickup_tap(k, loop.after.pickup - whole)
     for n in range(0, len(out), LANES):
-        heard = load(samples, (start + n) & mask)
+        picked_up = load(samples, (start + n) & mask)
         oldest = (start + n - whole - PICKUP_TAPS // 2) & mask
         for k in range(PICKUP_TAPS):
-            heard = fma(load(samples, oldest + k), taps[k], heard)
-        store_up_to_end(out, n, heard)
+            picked_up = fma(load(samples, oldest + k), taps[k], picked_up)
+        store_up_to_end(out, n, picked_up)

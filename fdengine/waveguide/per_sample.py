@@ -57,7 +57,7 @@ def whole_part(table: Fields, delay: float) -> int:
 
 @kernel
 def fill_taps(table: Fields, fraction: float, taps: Floats) -> int:
-    """Work out a filter's taps, oldest first after zeros that fill the first vector.
+    """Compute a filter's taps, oldest first after zeros that fill the first vector.
 
     Returns the index of the first real one. It lies `table.taps // 2` behind the whole part.
     """
@@ -71,7 +71,7 @@ def fill_taps(table: Fields, fraction: float, taps: Floats) -> int:
 
 
 @kernel
-def weigh(taps: Floats, samples: Floats, mask: int, oldest: int) -> float:
+def fir_output(taps: Floats, samples: Floats, mask: int, oldest: int) -> float:
     """An FIR filter's output, from the frames that start at `oldest`."""
     total = 0.0
     for k in range(len(taps)):
@@ -80,8 +80,8 @@ def weigh(taps: Floats, samples: Floats, mask: int, oldest: int) -> float:
 
 
 @kernel
-def _place(interpolation: Fields, ring: Fields, delay: float) -> tuple[int, int, int]:
-    """Fill in the longest FIR filter that fits. Returns its first tap, length and oldest frame."""
+def _fit_filter(interpolation: Fields, ring: Fields, delay: float) -> tuple[int, int, int]:
+    """Compute the longest FIR filter that fits. Returns its first tap, length and oldest frame."""
     table = interpolation.table
     if delay - 1 < interpolation.full_quality_delay:
         table = interpolation.shorter[int(delay - 1)]
@@ -122,8 +122,8 @@ def read_sample(interpolation: Fields, ring: Fields, delay: float) -> float:
         return item(ring.samples, (ring.written - int(delay)) & ring.mask)
     if interpolation.order:
         return _read_thiran(interpolation, ring, delay)
-    first, count, oldest = _place(interpolation, ring, delay)
-    return weigh(span(interpolation.taps, first, count), ring.samples, ring.mask, oldest)
+    first, count, oldest = _fit_filter(interpolation, ring, delay)
+    return fir_output(span(interpolation.taps, first, count), ring.samples, ring.mask, oldest)
 
 
 @kernel
@@ -140,14 +140,14 @@ def add_sample(interpolation: Fields, ring: Fields, delay: float, sample: float)
     if delay == int(delay) and interpolation.exact:
         _add_to(ring, ring.written - int(delay), sample)
         return
-    first, count, oldest = _place(interpolation, ring, delay)
+    first, count, oldest = _fit_filter(interpolation, ring, delay)
     for k in range(count):
         _add_to(ring, oldest + k, sample * item(interpolation.taps, first + k))
 
 
 @kernel
 def finish_writing(ring: Fields, count: int) -> None:
-    """Take in `count` frames that a loop has stored straight into `ring.samples`."""
+    """Advance the ring past `count` frames that a loop has stored straight into `samples`."""
     samples, size, at = ring.samples, ring.mask + 1, ring.written & ring.mask
     if at < GUARD or at + count > size:
         for k in range(GUARD):

@@ -17,7 +17,7 @@ from fdengine.native.views import aligned_zeros, span
 from fdengine.processor import events
 from fdengine.processor.events import Event, drop_first, make_queue, next_frame, receive
 from fdengine.waveguide.excitation import begin_pluck, edge_seconds
-from fdengine.waveguide.loop import make_loops, make_sounder
+from fdengine.waveguide.loop import make_loops, make_workspace
 from fdengine.waveguide.slides import begin_slide, make_slide, semitones_at
 from fdengine.waveguide.tuning import make_tuner, period_range
 from fdengine.waveguide.voice import (
@@ -61,13 +61,13 @@ def make_player(
         bends=[make_slide() for _ in range(CHANNELS)],
         pedals=np.zeros(CHANNELS, np.bool_),
         tuner=make_tuner(interpolator, sample_rate, stiffness),
-        sounder=make_sounder(interpolator, loops[0]),
+        loop_workspace=make_workspace(interpolator, loops[0]),
         is_stiff=stiffness > 0,
         sample_rate=sample_rate,
         shortest_period=shortest,
         longest_period=longest,
         frame=0,
-        heard=aligned_zeros(CHUNK + 1, np.float64),  # the running sum of the input's magnitude
+        input_sum=aligned_zeros(CHUNK + 1, np.float64),  # the running sum of the input's magnitude
         **{
             name: aligned_zeros(CHUNK, np.float64)
             for name in ("input", "output", "samples", *CONTROLS)
@@ -78,7 +78,7 @@ def make_player(
 
 @kernel
 def _play_block(player: Fields, first_frame: int, frames: int) -> None:
-    queue, heard, total = player.queue, player.heard, 0.0
+    queue, heard, total = player.queue, player.input_sum, 0.0
     player.frame = first_frame
     for n, sample in enumerate(span(player.input, 0, frames)):
         total += abs(sample)
@@ -88,7 +88,7 @@ def _play_block(player: Fields, first_frame: int, frames: int) -> None:
     n = 0
     while n < frames:
         while next_frame(queue) <= first_frame + n:
-            _obey(player, queue.heap[0], n)
+            _handle_event(player, queue.heap[0], n)
             drop_first(queue)
         end = min(next_frame(queue) - first_frame, frames)
         for voice in player.voices:
@@ -98,7 +98,7 @@ def _play_block(player: Fields, first_frame: int, frames: int) -> None:
 
 
 @kernel
-def _obey(player: Fields, event: Any, n: int) -> None:
+def _handle_event(player: Fields, event: Any, n: int) -> None:
     frame, frames = player.frame + n, event.seconds * player.sample_rate
     if event.kind == events.BEND:
         bend = player.bends[event.channel]
@@ -125,13 +125,13 @@ def _apply(player: Fields, event: Any, voice: Fields, frame: int, frames: float)
     elif (lifts_key and voice.status == HELD) or (
         kind == events.SUSTAIN and event.value == 0 and voice.status == SUSTAINED
     ):
-        voice.status, voice.is_due = RELEASED if voice.is_awake else FREE, True
+        voice.status, voice.needs_tick = RELEASED if voice.is_awake else FREE, True
     elif kind == events.SLIDE and is_its_note and voice.status >= SUSTAINED:
         away = semitones_at(voice.slide, frame) + 12 * math.log2(voice.hz / event.value)
         begin_slide(voice.slide, away, 0.0, frame, frames)
-        voice.hz, voice.is_due = event.value, True
+        voice.hz, voice.needs_tick = event.value, True
     elif kind == events.BEND:
-        voice.is_due = True
+        voice.needs_tick = True
 
 
 @kernel

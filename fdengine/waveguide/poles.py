@@ -1,6 +1,6 @@
 """Puts a loop's pole where it is wanted, by choosing its delay and gain.
 
-A partial that turns by w and falls by r nepers each frame is the pole z = exp(s), s = -r + jw.
+A partial of w radians a frame that falls by r nepers a frame is the pole z = exp(s), s = -r + jw.
 The loop has that pole if gain * filters(z) * interpolator(z) = 1, with one whole turn of phase.
 Matching phase delay on the unit circle ignores r, and so misses on short notes.
 """

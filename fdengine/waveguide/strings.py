@@ -55,7 +55,7 @@ class Strings(Processor):
     position: Parameter = Parameter(
         0.18, 0.01, 0.99, glide_s=0, help="Where notes are plucked, as a share of the length"
     )
-    pickup: Parameter = Parameter(0.12, 0.01, 0.99, help="Where they are heard")
+    pickup: Parameter = Parameter(0.12, 0.01, 0.99, help="Where they are mono")
     sympathy: Parameter = Parameter(0.5, 0, 1, help="How hard the input drives the strings")
     gain_db: Parameter = Parameter(0, -60, 24, unit="dB", help="The level of the strings")
     dry: Parameter = Parameter(1, 0, 1, help="How much of the input is passed on")
@@ -185,7 +185,7 @@ class Strings(Processor):
                 require_playable(_notes_of(sent), self.interpolator, player.sample_rate)
                 if events.room(player.queue) < len(sent):
                     raise ValueError(
-                        f"{len(player.queue.ring)} events are waiting to be played, and there is "
+                        f"{len(player.queue.fifo)} events are waiting to be played, and there is "
                         "no room for more; let each prepared stream catch up first, or send them "
                         "all before prepare, when there is no limit"
                     )
@@ -234,12 +234,12 @@ def _strings(state: Fields, block: Samples) -> None:
     """Joins the stream to the player, which is mono, and is compiled once for both sample types."""
     channels, frames = block.shape
     player, sympathy, dry = state.player, state.sympathy, state.dry
-    heard, output = span(player.input, 0, frames), span(player.output, 0, frames)
-    fill(heard, 0.0)
+    mono, output = span(player.input, 0, frames), span(player.output, 0, frames)
+    fill(mono, 0.0)
     for channel in range(channels):
         samples = block[channel]
         for n in range(frames):
-            heard[n] += flushed(samples[n] * sympathy[n] * (1 / channels))
+            mono[n] += flushed(samples[n] * sympathy[n] * (1 / channels))
     copy(span(state.decay_s, 0, frames), player.decay_s)
     copy(span(state.release_s, 0, frames), player.release_s)
     copy(span(state.brightness, 0, frames), player.brightness)

@@ -17,7 +17,7 @@ LONGEST_PERIOD = 60_000  # in frames. It bounds memory, and matters only above 4
 # that alone takes 4 kHz down by 60 dB in 50 ms.
 DULLEST_NEPERS_PER_S, DULLEST_AT_HZ = 140.0, 4000.0
 # Of the fundamental's loss, the most that the low-pass may take, and the least that is left to
-# the plain gain, so that an offset dies away too.
+# the plain gain, so that DC decays too.
 LOW_PASS_SHARE, GAIN_SHARE = 0.8, 0.1
 # No decay is faster than this, in nepers, so that its pole stays clear of the filters' own.
 MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP = 0.1, 12.0
@@ -81,9 +81,9 @@ def _stiff_pole(inharmonicity: float, period: float, sections: int) -> float:
 
 
 @kernel
-def _dullness_for(loss: float, turn: float) -> float:
+def _dullness_for(loss: float, omega: float) -> float:
     """A one-pole low-pass divides power by 1 + dullness * (2 sin(w / 2))^2."""
-    chord = 2 * math.sin(turn / 2)
+    chord = 2 * math.sin(omega / 2)
     return math.expm1(2 * loss) / (chord * chord)
 
 
@@ -112,7 +112,7 @@ def _tune(
     top_loss: float,
     sections: int,
 ) -> None:
-    turn, dull = math.tau / period, 1 - brightness
+    omega, dull = math.tau / period, 1 - brightness
     loss = least_loss = min(loss, MAX_LOSS_PER_FRAME, MAX_LOSS_PER_TRIP / period)
     wanted = state.dullest * dull * dull * dull * period
     least = _dullness_for(min(top_loss * period, MAX_TOP_LOSS_PER_TRIP), math.pi)
@@ -120,11 +120,11 @@ def _tune(
     stiff_pole = _stiff_pole(state.inharmonicity, period, sections) if sections else 0.0
     allowance = LOW_PASS_SHARE * loss * period
     whole, fraction, gain, pole = 0, 0.0, 0.0, 0.0
-    # An FIR interpolator has a loss of its own. Brightness yields to that first, and then the
-    # decay. Either moves the pole, so it is placed again.
+    # An FIR interpolator has a loss of its own. To make up for it the low-pass is opened first,
+    # and then the decay is shortened. Either moves the pole, so it is placed again.
     for _ in range(MAX_ROUNDS):
-        dullness = max(min(wanted, _dullness_for(allowance, turn)), least)
-        s, pole = complex(-loss, turn), _low_pass_pole(dullness)
+        dullness = max(min(wanted, _dullness_for(allowance, omega)), least)
+        s, pole = complex(-loss, omega), _low_pass_pole(dullness)
         filters = _filters(s, pole, stiff_pole, sections)
         whole, fraction, gain = place_pole(state.interpolation, s, filters)
         excess = gain - most_gain

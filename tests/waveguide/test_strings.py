@@ -48,6 +48,7 @@ def test_a_note_starts_on_its_frame_and_sounds_the_same_at_any():
     assert np.array_equal(late[1237:], one_note()[:-1237])
 
 
+@pytest.mark.kernels
 @pytest.mark.parametrize("size", [1, 128, 1024])
 def test_block_size_changes_nothing(size):
     strings = fd.Strings(voices=2, open_strings="A2")
@@ -130,6 +131,7 @@ def test_events_from_other_threads_all_arrive():
     assert strings._running_states()[0].player.queue.played[0] == 4 * each
 
 
+@pytest.mark.kernels
 def test_note_off_damps_in_the_release_time():
     strings = fd.Strings(release_s=0.3)
     strings.note_on("A4")
@@ -152,7 +154,14 @@ def test_the_pedal_holds_released_notes_of_its_own_channel():
     assert not sound[-1000:].any()
 
 
-@pytest.mark.parametrize("values", [{}, {"stiffness": 0.7}, {"interpolator": "lagrange3"}])
+@pytest.mark.parametrize(
+    "values",
+    [
+        {},
+        pytest.param({"stiffness": 0.7}, marks=pytest.mark.kernels),
+        {"interpolator": "lagrange3"},
+    ],
+)
 def test_a_slide_is_smooth_passes_its_midpoint_and_ends_in_tune(values):
     strings = fd.Strings(decay_s=10, **values)
     strings.note_on("A3")
