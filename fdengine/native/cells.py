@@ -1,4 +1,4 @@
-"""Single words that Python and the audio thread hand to each other, in order and without a lock.
+"""Atomic words, which Python and the audio thread exchange without a lock.
 
 Kernels use `acquire(cell, 0)` and `release(cell, 0, value)`. These are the same, for Python.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from numba import types
 from numpy.typing import NDArray
 
-from fdengine.native.atomics import CELLS, acquire, release
+from fdengine.native.atomics import WORDS, acquire, release
 from fdengine.native.compiler import python_function
 from fdengine.native.state import WORD_BYTES, Pinned, State, type_of
 
@@ -23,11 +23,12 @@ def new_cell(value: int = 0) -> Cell:
 
 
 def published(cell: Cell) -> int:
-    """The cell's value. All that its writer did before is visible too."""
+    """Load with acquire ordering: all that the writer did before its store is visible too."""
     return _compiled()[0](cell)
 
 
 def publish(cell: Cell, value: int) -> None:
+    """Store with release ordering."""
     _compiled()[1](cell, value)
 
 
@@ -53,4 +54,4 @@ def _store(cell: Cell, value: int) -> None:
 
 @functools.cache
 def _compiled() -> tuple[Any, Any]:
-    return python_function(_load, (CELLS,)), python_function(_store, (CELLS, types.int64))
+    return python_function(_load, (WORDS,)), python_function(_store, (WORDS, types.int64))

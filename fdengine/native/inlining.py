@@ -2,7 +2,7 @@
 
 Numba would optimise each helper and turn it into machine code, and then do both again for every
 caller. That is slow, and it fixes a helper's loops before their lengths are known. So a kernel
-stops at LLVM's intermediate form, and its entry point is optimised once, as a whole.
+is compiled only as far as LLVM IR, and its entry point is optimised once, as a whole.
 """
 
 from collections.abc import Callable

@@ -148,9 +148,9 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def registers(_: Any, count: Any, value: Any) -> Any:
-    """A few scalars or vectors, all set to `value`, that live until the calling kernel returns.
+    """Stack scratch: `count` scalars or vectors, set to `value`, until the calling kernel returns.
 
-    `count` is a constant. Once the loops over them are unrolled, they are the CPU's registers.
+    `count` is a constant. Once the loops over them are unrolled, LLVM keeps them in registers.
     """
     if not isinstance(count, types.IntegerLiteral):
         return None

@@ -1,4 +1,4 @@
-"""Moving numbers between the lanes of vectors."""
+"""Permutations of the lanes of vectors."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from fdengine.native.vectors import LANE, LANES
 
 
 def _pick(builder: Any, a: Any, b: Any, lanes: Sequence[int]) -> Any:
-    """Lanes of a and b, which are numbered on from a's."""
+    """Select lanes from a (0 to 7) and b (8 to 15)."""
     return builder.shuffle_vector(a, b, ir.VectorType(LANE, LANES)(list(lanes)))
 
 

@@ -1,4 +1,4 @@
-"""Arithmetic on eight numbers at once.
+"""SIMD arithmetic, on vectors of eight lanes.
 
 Numba does not vectorise a loop whose read position depends on data, so kernels spell it out with
 this type. LLVM lowers it to whatever the CPU has: AVX2, SSE or NEON.
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+assert LANES == 8, "the FFT and the filter kernels are written for eight lanes, and no other number"
 LANE = ir.IntType(32)
 Vector = Any  # annotates a vector in a kernel
 
@@ -42,6 +43,7 @@ def _shuffle(builder: Any, vector: Any, lanes: list[int]) -> Any:
 
 
 def spread(builder: Any, scalar: Any) -> Any:
+    """Broadcast a scalar to every lane."""
     first = builder.insert_element(ir.VectorType(scalar.type, LANES)(None), scalar, LANE(0))
     return _shuffle(builder, first, [0] * LANES)
 
@@ -131,7 +133,7 @@ def _lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 @intrinsic
 def splat(_: Any, scalar: Any) -> Any:
-    """A scalar in every lane."""
+    """Broadcast a scalar to every lane."""
     return VectorType(scalar)(scalar), lambda c, builder, s, args: spread(builder, args[0])
 
 
@@ -189,11 +191,14 @@ def floor(_: Any, value: Any) -> Any:
 
 @intrinsic
 def magnitude(_: Any, vector: Any) -> Any:
+    """The absolute value of each lane."""
     return vector(vector), lambda c, builder, s, args: _llvm(builder, "fabs", *args)
 
 
 @intrinsic
 def all_lanes(_: Any, mask: Any) -> Any:
+    """Whether a comparison is true in every lane."""
+
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bits = builder.bitcast(args[0], ir.IntType(LANES))
         return builder.icmp_unsigned("==", bits, bits.type(-1))
@@ -203,7 +208,7 @@ def all_lanes(_: Any, mask: Any) -> Any:
 
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes, always as ((0 + 4) + (2 + 6)) + ((1 + 5) + (3 + 7))."""
+    """The horizontal sum, always as ((0 + 4) + (2 + 6)) + ((1 + 5) + (3 + 7))."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = args[0]

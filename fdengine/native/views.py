@@ -64,8 +64,8 @@ def matrix(_: Any, memory: Any, rows: Any, columns: Any) -> Any:
             parts = context.make_array(memory)(context, builder, data)
             data = parts.data
             if context.enable_boundscheck:
-                room = builder.add(parts.nitems, parts.nitems.type(1))
-                cgutils.do_boundscheck(context, builder, builder.mul(args[1], args[2]), room)
+                limit = builder.add(parts.nitems, parts.nitems.type(1))
+                cgutils.do_boundscheck(context, builder, builder.mul(args[1], args[2]), limit)
         return _view(context, builder, kind, data, args[1:])
 
     return kind(memory, types.intp, types.intp), emit
@@ -87,9 +87,9 @@ def as_columns(_: Any, array: Any) -> Any:
 
 @intrinsic
 def memory_at(_: Any, array: Any, frame: Any, channel: Any, count: Any) -> Any:
-    """`count` neighbours in memory, from array[frame, channel] on, as a contiguous array.
+    """`count` adjacent elements, from array[frame, channel] on, as a contiguous array.
 
-    The caller has seen from the strides that they are the elements it wants.
+    The caller must check the strides first.
     """
     kind = types.Array(array.dtype, 1, "C")
 
