@@ -12,6 +12,9 @@ views        arrays over memory that already exists
 atomics      acquire and release, for kernels
 cells        atomic words, for Python
 types        Numba's types, for signatures
+diagnosis    short errors for kernels that do not compile
+truncation   a warning for a float that is stored in an integer field
 fingerprint  a hash of all that a kernel reaches
 cache        the folder that keeps compiled code and tables
+standalone/  code and states for a library that runs without Python
 """

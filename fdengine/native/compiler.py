@@ -4,20 +4,23 @@ A kernel is compiled into whatever calls it. Only entry points are cached on dis
 `c_function` for compiled callers and sound drivers, `python_function` for Python.
 """
 
+import contextlib
 import functools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
 from numba import config, from_dtype, types
-from numba.core import compiler, serialize
+from numba.core import compiler, errors, serialize
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
-from fdengine.native import cache
-from fdengine.native.fingerprint import fingerprint, toolchain
+from fdengine.native import cache, truncation
+from fdengine.native.diagnosis import Unsafe, explained
+from fdengine.native.fingerprint import fingerprint, is_still_exact, toolchain
 from fdengine.native.inlining import Inlined
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -44,8 +47,9 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
     named = _named_after_contents(function, signature)
     if named.__name__ not in _COMPILED:
         entry: Any = CFunc(named, (signature.args, signature.return_type), {}, OPTIONS, _RealTime)
-        entry._cache = _DiskCache(named.__name__)
-        entry.compile()
+        entry._cache = _DiskCache(named.__name__, function)
+        with _short_errors(function, signature.args):
+            entry.compile()
         _COMPILED.setdefault(named.__name__, entry)
     return _COMPILED[named.__name__]
 
@@ -59,9 +63,10 @@ def python_function(function: Callable[..., Any], *signatures: Sequence[Any]) ->
     if named.__name__ not in _COMPILED:
         options = {"nopython": True, "no_cfunc_wrapper": True, **OPTIONS}
         entry = CPUDispatcher(named, targetoptions=options)
-        entry._cache = _DiskCache(named.__name__)
+        entry._cache = _DiskCache(named.__name__, function)
         for signature in signatures:
-            entry.compile(tuple(signature))
+            with _short_errors(function, signature):
+                entry.compile(tuple(signature))
         entry.disable_compile()
         _COMPILED.setdefault(named.__name__, entry)
     return _COMPILED[named.__name__]
@@ -70,9 +75,19 @@ def python_function(function: Callable[..., Any], *signatures: Sequence[Any]) ->
 _COMPILED: dict[str, Any] = {}  # never emptied: states hold the bare addresses of these
 
 
+@contextlib.contextmanager
+def _short_errors(function: Callable[..., Any], args: Sequence[Any]) -> Iterator[None]:
+    with global_compiler_lock:
+        try:
+            yield
+        except (errors.NumbaError, errors.UnsupportedBytecodeError, TypeError) as error:
+            raise explained(error, function, args, OPTIONS) from None
+
+
 def _named_after_contents(function: Any, variant: object) -> FunctionType:
     """A copy of a function, with a name that no other code has, in memory or on disk."""
-    name = f"{function.__name__}_{cache.digest(toolchain(), fingerprint(function), variant)}"
+    contents = cache.digest(toolchain(), fingerprint(function).digest, variant)
+    name = f"{function.__name__}_{contents}"
     copy = FunctionType(function.__code__, function.__globals__, name, None, function.__closure__)
     copy.__qualname__ = name
     return copy
@@ -89,7 +104,7 @@ class _RealTime(compiler.Compiler):
         allocates = "@NRT_MemInfo_alloc" in code
         prints = code.count("call void @numba_gil_ensure") > 1  # the C wrapper has one such call
         if allocates or ((raises or prints) and not config.BOUNDSCHECK):
-            raise TypeError(
+            raise Unsafe(
                 "this kernel can allocate, raise or print, and the audio thread must not; look for "
                 "new arrays, a[:] = b, ** on integers, a range with a variable step, raise or print"
             )
@@ -99,14 +114,16 @@ class _RealTime(compiler.Compiler):
 class _DiskCache:
     """Takes the place of Numba's cache, which loads the whole compiler before it looks."""
 
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, function: Any) -> None:
+        self.name, self.function = name, function
 
     def _item(self, signature: Any) -> str:
         return f"{self.name}-{cache.digest(signature)[:8]}.code"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        stored = cache.fetch(self._item(signature))
+        self.warnings_before = len(truncation.warned)
+        is_exact = fingerprint(self.function).is_exact
+        stored = cache.fetch(self._item(signature)) if is_exact else None
         if stored is None:
             _announce_compiling()
             return None
@@ -116,7 +133,9 @@ class _DiskCache:
         return compiler.CompileResult._rebuild(context, *parts)
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not result.library.has_dynamic_globals:  # those are addresses in this process
+        has_warned = len(truncation.warned) > self.warnings_before  # the next run should warn too
+        has_addresses = result.library.has_dynamic_globals  # they hold only in this process
+        if is_still_exact(self.function) and not (has_warned or has_addresses):
             needs_runtime = b"NRT_" in result.library._get_compiled_object()
             cache.store(self._item(signature), serialize.dumps((needs_runtime, result._reduce())))
 

@@ -33,8 +33,8 @@ class Routine(Pinned):
 
     def __init__(self, kernel: Callable[..., Any], signature: Any, state: State) -> None:
         self.state = state
-        entry = _entry(kernel, signature, type_of(state))
-        self._words = np.array([entry.address, state.address], np.int64)
+        self._compiled = _entry(kernel, signature, type_of(state))
+        self._words = np.array([self._compiled.address, state.address], np.int64)
         self.address = self._words.ctypes.data
         self._numba_type_ = RoutineType(signature)
 

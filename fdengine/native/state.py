@@ -1,7 +1,10 @@
 """Named fields in memory that Python and kernels share."""
 
 import functools
+import inspect
+import os
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +19,7 @@ WORD = ir.IntType(64)
 WORD_BYTES = 8
 NUMBER = int | float | np.integer | np.float32 | np.bool_
 Fields = Any  # annotates a State as a kernel sees it
+PACKAGE = f"{Path(__file__).parents[1]}{os.sep}"
 
 
 class Pinned:
@@ -99,24 +103,51 @@ class State(Pinned):
 _TYPES: dict[object, Any] = {}  # Numba's typeof is most of the cost of making a state
 
 
+def check_fields(fields: dict[str, Any]) -> None:
+    """Raise now what `State(**fields)` would raise later, while the user's line is on the stack."""
+    for name, value in fields.items():
+        if isinstance(value, list | tuple):
+            _common_type(name, value)
+        elif not isinstance(value, Pinned):
+            _field_type(name, value)
+
+
+def _bad_field(name: str, problem: str) -> TypeError:
+    frame = inspect.currentframe()
+    while frame and frame.f_code.co_filename.startswith(PACKAGE):
+        frame = frame.f_back
+    place = f' in "{frame.f_code.co_filename}", line {frame.f_lineno},' if frame else ""
+    return TypeError(f"field {name}{place} {problem}")
+
+
 def _field_type(name: str, value: Any) -> Any:
     key: object = type(value)
     if isinstance(value, np.ndarray):
         key = key, value.dtype, value.ndim, value.flags.num
     elif not isinstance(value, NUMBER):
-        raise TypeError(
-            f"field {name} is a {type(value).__name__}; give a number, an array or a state"
-        )
+        raise _bad_field(name, f"is a {type(value).__name__}; give a number, an array or a state")
     if key not in _TYPES:
         _TYPES[key] = types.int64 if type(value) is int else typeof(value)
     return _TYPES[key]
 
 
 def _common_type(name: str, items: Any) -> Any:
-    kinds = {item._numba_type_ if isinstance(item, Pinned) else None for item in items}
-    if len(kinds) != 1 or None in kinds:
-        raise TypeError(f"field {name} must list one or more states with the same fields")
-    return kinds.pop()
+    if not items:
+        raise _bad_field(name, "is an empty list; give at least one line or state")
+    for number, item in enumerate(items):
+        if not isinstance(item, Pinned):
+            raise _bad_field(
+                name,
+                f"is a list of {type(item).__name__}, but only lines and states can be listed; "
+                f"give numbers as an array: {name}=np.array(...)",
+            )
+        if type_of(item) != type_of(items[0]):
+            raise _bad_field(
+                name,
+                f"lists items of different types (0 and {number}); lines in one list must have "
+                "the same interpolator, and states the same fields, so use one field for each kind",
+            )
+    return type_of(items[0])
 
 
 def _array_words(array: np.ndarray) -> list[int]:
