@@ -22,8 +22,8 @@ import soundfile
 
 import fdengine as fd
 from benchmarks.measure import MissingPeer, print_table, verdict
-from fdengine.live import driver
 from fdengine.live.engine import TIMES_KEPT
+from fdengine.live.portaudio import PortAudio
 from tests.live.jack_server import RATE, Server, missing_packages
 from tests.live.loopback import held_gil, idle, large_heap
 from tests.live.player import Player
@@ -71,7 +71,10 @@ def python_stream():
             xruns.append(status)
         durations.append(time.perf_counter() - began)
 
-    with driver.sounddevice().OutputStream(channels=2, latency="low", callback=callback):
+    with (
+        PortAudio() as portaudio,
+        portaudio.sounddevice.OutputStream(channels=2, latency="low", callback=callback),
+    ):
         yield (
             lambda: (len(durations), len(xruns)),
             lambda first, end: np.array(durations[first:end]),

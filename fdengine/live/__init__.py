@@ -10,5 +10,6 @@ playback, recording  a file into a FIFO, and a FIFO into a file, each by a `work
 midi                 input ports
 routing              which of a device's channels feed which of the processor's
 devices, stream      finding devices, and opening them
-driver               calls to PortAudio that may hang
+portaudio, jack      initialising PortAudio, and what it does not do for JACK
+driver               the thread for calls to PortAudio, which may hang
 """

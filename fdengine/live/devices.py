@@ -6,6 +6,7 @@ from typing import Any, Literal
 from fdengine import checks
 from fdengine.errors import DeviceError
 from fdengine.live import driver
+from fdengine.live.portaudio import WASAPI, PortAudio
 
 Side = Literal["input", "output"]
 LISTING = "'fdengine devices' lists them"
@@ -21,41 +22,60 @@ class Device:
     outputs: int
     sample_rate: float
     default_for: tuple[Side, ...] = ()
+    system_default_for: tuple[Side, ...] = ()  # among the devices of its host API
 
     def channels(self, side: Side) -> int:
         return self.inputs if side == "input" else self.outputs
 
 
-def list_devices() -> list[Device]:
-    sounddevice = driver.sounddevice()
-    return driver.call(lambda: _query(sounddevice))
+def list_devices(portaudio: PortAudio) -> list[Device]:
+    """Their numbers hold for as long as `portaudio` is open."""
+    return driver.call(lambda: _query(portaudio.sounddevice))
 
 
 def _query(sounddevice: Any) -> list[Device]:
     sides: tuple[Side, Side] = "input", "output"
+    systems = sounddevice.query_hostapis()
     return [
         Device(
             number,
             found["name"],
-            sounddevice.query_hostapis(found["hostapi"])["name"],
+            system["name"],
             found["max_input_channels"],
             found["max_output_channels"],
             found["default_samplerate"],
             tuple(side for side in sides if sounddevice.default.device[side] == number),
+            tuple(side for side in sides if system[f"default_{side}_device"] == number),
         )
         for number, found in enumerate(sounddevice.query_devices())
+        for system in [systems[found["hostapi"]]]
     ]
 
 
-def find_device(wanted: int | str | None, side: Side, devices: list[Device]) -> Device:
-    """The device with a number, a name or part of one; or else the default."""
+def find_device(
+    wanted: int | str | None, side: Side, devices: list[Device], system: str | None = None
+) -> Device:
+    """The device with a number, a name or part of one; or else the default.
+
+    Where that leaves a choice, it is one of the host API `system`.
+    """
     usable = [device for device in devices if device.channels(side)]
     if not usable:
         instead = ", or play a file with --input" if side == "input" else ""
         raise DeviceError(f"there is no {side} device; {NO_DEVICE_REMEDY}{instead}")
     if wanted is None:
-        return next((device for device in usable if side in device.default_for), usable[0])
-    matches = _matching(wanted, usable)
+        return max(
+            usable,
+            key=lambda one: (
+                one.system == system,
+                side in one.default_for,
+                side in one.system_default_for,
+            ),
+        )
+    matches = _matching(wanted, [device for device in usable if device.system == system])
+    matches = matches or _matching(wanted, usable)
+    # Windows lists each device under several host APIs, of which WASAPI has the least latency.
+    matches = [device for device in matches if device.system == WASAPI] or matches
     if len(matches) == 1:
         return matches[0]
     if matches:

@@ -4,14 +4,11 @@ One daemon thread makes them all, in order, since PortAudio is not thread-safe. 
 limited time, and so does the end of the program.
 """
 
-import atexit
 import contextlib
 import ctypes
 import functools
-import importlib
 import os
 import queue
-import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
@@ -22,7 +19,6 @@ from fdengine.errors import DeviceError
 T = TypeVar("T")
 
 ANSWER_LIMIT_S = 6.0  # a wireless or sleeping device takes a few seconds to open
-EXIT_LIMIT_S = 1.0
 STDERR = 2
 
 _jobs: "queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]]" = queue.SimpleQueue()
@@ -55,10 +51,13 @@ def call(job: Callable[[], T]) -> T:
     return future.result()
 
 
-def sounddevice() -> Any:
-    """The sounddevice module. Its first import fixes the list of devices."""
-    with _setting_up:
-        return _import_sounddevice()
+def finishes(job: Callable[[], object], limit_s: float) -> bool:
+    """Whether a job ends in time. If not, it still runs when the driver gets to it."""
+    return bool(wait([submit(job)], limit_s).done)
+
+
+def is_busy() -> bool:
+    return bool(_unfinished)
 
 
 def keep_for_ever(thing: object) -> None:
@@ -66,21 +65,23 @@ def keep_for_ever(thing: object) -> None:
     ctypes.pythonapi.Py_IncRef(ctypes.py_object(thing))
 
 
+def in_forked_child(function: Callable[[], None]) -> Callable[[], None]:
+    """Register a function to run in each forked child, which has none of its parent's threads."""
+    if hasattr(os, "register_at_fork"):
+        os.register_at_fork(after_in_child=function)
+    return function
+
+
 @contextlib.contextmanager
 def muted_stderr() -> Iterator[None]:
     """Hide what ALSA and JACK print when they fail, as our own message says it better."""
-    with _setting_up, _restored_stderr(), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
-        os.dup2(nowhere.fileno(), STDERR)
-        yield
-
-
-@contextlib.contextmanager
-def _restored_stderr() -> Iterator[None]:
-    with contextlib.ExitStack() as undo:
+    with _setting_up, contextlib.ExitStack() as undo:
         with contextlib.suppress(OSError):  # a program with windows may have no stderr
             saved = os.dup(STDERR)
             undo.callback(os.close, saved)
             undo.callback(os.dup2, saved, STDERR)
+        nowhere = undo.enter_context(open(os.devnull, "wb"))  # noqa: PTH123
+        os.dup2(nowhere.fileno(), STDERR)
         yield
 
 
@@ -105,30 +106,8 @@ def _run(job: Callable[[], T], future: Future[T]) -> None:
         future.set_result(result)
 
 
-@functools.cache
-def _import_sounddevice() -> Any:
-    try:
-        with _restored_stderr():  # the import mutes it, and would leave it so if it hung
-            module = call(lambda: importlib.import_module("sounddevice"))
-    except OSError as error:
-        remedy = "sudo apt install libportaudio2" if sys.platform == "linux" else None
-        raise DeviceError(
-            f"live audio needs the PortAudio library, which cannot be loaded ({error}); "
-            f"install it with: {remedy or 'pip install --force-reinstall sounddevice'}"
-        ) from error
-    except DeviceError:
-        raise
-    except Exception as error:
-        raise DeviceError(
-            f"PortAudio cannot start ({error}); check that the sound server is running, "
-            "and that the package sounddevice is installed"
-        ) from error
-    if shut_down := getattr(module, "_exit_handler", None):
-        atexit.unregister(shut_down)  # it would wait for a dead server for ten minutes
-        atexit.register(_leave, shut_down)
-    return module
-
-
-def _leave(shut_down: Callable[[], None]) -> None:
-    if not _unfinished:
-        wait([submit(shut_down)], EXIT_LIMIT_S)
+@in_forked_child
+def _forget_the_thread() -> None:
+    global _jobs, _unfinished, _setting_up
+    _jobs, _unfinished, _setting_up = queue.SimpleQueue(), set(), threading.RLock()
+    _start_thread.cache_clear()

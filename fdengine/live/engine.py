@@ -86,6 +86,8 @@ class Engine:
             is_stopping=False,
             end=last_frame,
             fade_frames=max(1, round(audio.frames(FADE_MS))),
+            is_held=False,  # the start waits, in silence
+            drain_frames=0,  # of silence after the end, to push it through the driver's buffer
             has_ended=new_cell(),
             # What it reports.
             frames=0,
@@ -107,7 +109,7 @@ class Engine:
 
     @property
     def has_ended(self) -> bool:
-        """Whether the fade-out is over. Only silence follows, and nothing more is recorded."""
+        """Whether the fade-out has been heard. Only silence follows, which is not recorded."""
         return bool(published(self.state.has_ended))
 
     @property
@@ -137,7 +139,9 @@ def _callback(source: Any, sink: Any, count: int, _time: int, status: int, state
     device_in = matrix(source, frames, state.input_width)  # null, and empty, with no input device
     device_out = matrix(sink, frames, state.output_width)
     fill(matrix(sink, 1, device_out.size)[0], 0)
-    for start in range(0, frames, CHUNK):
+    if state.frames == state.end:
+        state.drain_frames -= frames
+    for start in range(0, 0 if state.is_held else frames, CHUNK):
         _choose_end(state)
         length = min(CHUNK, frames - start, state.end - state.frames)
         if length > 0:
@@ -145,7 +149,7 @@ def _callback(source: Any, sink: Any, count: int, _time: int, status: int, state
             _read_input(state, device_in, start, rows)
             _process(state, rows)
             _write_output(state, rows, device_out, start)
-    if state.frames == state.end:
+    if state.frames == state.end and state.drain_frames <= 0:
         release(state.has_ended, 0, 1)
     if status & PA_XRUN_FLAGS:
         state.xruns += 1

@@ -11,6 +11,7 @@ from fdengine import checks
 from fdengine.formats.problems import PathLike, file_name
 from fdengine.live.engine import Stats
 from fdengine.live.instruments import has_instrument
+from fdengine.live.jack import checked_client_name
 from fdengine.live.options import (
     MAX_BLOCK_FRAMES,
     MAX_SECONDS,
@@ -53,6 +54,8 @@ class Live:
         midi: A MIDI input port, by number, name or part of one. Instruments get its messages.
         on_midi: Called first with each `mido.Message`, on another thread.
             If it returns True, instruments do not get that message.
+        name: The name of the JACK client. By default, "fdengine".
+        connect: With False, the JACK ports are left for a patchbay to connect.
 
     Raises:
         DeviceError: From `start`, if a device cannot be opened; from `wait` or `close`, if the
@@ -82,9 +85,11 @@ class Live:
         seconds: float | None = None,
         midi: int | str | None = None,
         on_midi: Callable[[Any], object] | None = None,
+        name: str | None = None,
+        connect: bool = True,
     ) -> None:
         self._processor = checked_processor(processor)
-        checks.switches(loop=loop)
+        checks.switches(loop=loop, connect=connect)
         count = functools.partial(checks.whole_number, low=1)
         self._options = Options(
             device=_optional(checked_name, "device", device),
@@ -102,6 +107,8 @@ class Live:
             seconds=_optional(checks.number, "seconds", seconds, low=0, high=MAX_SECONDS),
             midi=_optional(checked_name, "midi", midi),
             on_midi=on_midi,
+            name=_optional(checked_client_name, "name", name),
+            connect=connect,
         )
         self._bypass = False
         self._session: Session | None = None
@@ -113,8 +120,7 @@ class Live:
         with self._lock:
             if self._session is not None:
                 raise ValueError("this Live has been started before; make a new one")
-            connection = self._options.connection(self._processor)
-            self._session = Session(self._processor, self._options, connection, bypass=self._bypass)
+            self._session = Session(self._processor, self._options, bypass=self._bypass)
             weakref.finalize(self, self._session.engine.stop)
         return self
 

@@ -14,16 +14,16 @@ from fdengine import checks
 from fdengine.errors import DeviceError, import_extra
 from fdengine.live import driver
 from fdengine.live.devices import LISTING
+from fdengine.live.jack import CLIENT_NAME
 from fdengine.live.worker import Worker
 
-CLIENT_NAME = "fdengine"
 QUEUE_MESSAGES = 2**14  # they wait here while Python is busy
 
 log = logging.getLogger("fdengine.live")
 
 
 def list_ports() -> list[str]:
-    with _clients() as clients:
+    with _clients(CLIENT_NAME) as clients:
         return [name for client in clients for name in client.get_ports()]
 
 
@@ -32,11 +32,11 @@ class MidiInput(Worker):
 
     pause_s = 0.001
 
-    def __init__(self, port: int | str, receive: Callable[[Any], None]) -> None:
+    def __init__(self, port: int | str, receive: Callable[[Any], None], client_name: str) -> None:
         super().__init__()
         self._receive = receive
         self._mido = import_extra("mido", extra="midi", purpose="MIDI")
-        with _clients() as clients:
+        with _clients(client_name) as clients:
             ports = [(one, *found) for one in clients for found in enumerate(one.get_ports())]
             client, number, self.name = ports[_find(port, [name for *_, name in ports])]
             try:
@@ -71,7 +71,7 @@ class MidiInput(Worker):
 
 
 @contextlib.contextmanager
-def _clients() -> Iterator[list[Any]]:
+def _clients(name: str) -> Iterator[list[Any]]:
     """A client of each MIDI system that works here: on Linux, ALSA and then JACK."""
     rtmidi = import_extra("rtmidi", extra="midi", purpose="MIDI")
     _silence_jack(rtmidi)
@@ -79,7 +79,7 @@ def _clients() -> Iterator[list[Any]]:
     with driver.muted_stderr():
         for system in rtmidi.get_compiled_api():
             with contextlib.suppress(rtmidi.RtMidiError):
-                clients.append(rtmidi.MidiIn(system, CLIENT_NAME, QUEUE_MESSAGES))
+                clients.append(rtmidi.MidiIn(system, f"{name}-midi", QUEUE_MESSAGES))
         try:
             yield clients
         finally:

@@ -8,9 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from fdengine import checks
+from fdengine.errors import DeviceError
 from fdengine.formats.problems import STANDARD_STREAM
-from fdengine.live.devices import LISTING, find_device, list_devices
+from fdengine.live.devices import LISTING, Device, Side, find_device
 from fdengine.live.instruments import starts_with_instrument
+from fdengine.live.portaudio import JACK
 from fdengine.live.routing import ChannelList
 from fdengine.live.stream import Connection
 from fdengine.processor import Processor
@@ -39,6 +41,8 @@ class Options:
     seconds: float | None
     midi: int | str | None
     on_midi: Callable[[Any], object] | None
+    name: str | None
+    connect: bool
 
     def __post_init__(self) -> None:
         if self.input is not None and self.input_device is not None:
@@ -52,22 +56,34 @@ class Options:
         if self.on_midi is not None and self.midi is None:
             raise ValueError(f"on_midi needs a port; give one as midi= ({LISTING})")
 
-    def connection(self, processor: Processor) -> Connection:
+    def connection(self, processor: Processor, devices: list[Device]) -> Connection:
         """Find the devices. A file needs no input device, and nor does an instrument."""
-        devices = list_devices()
-        output = find_device(_first_given(self.output_device, self.device), "output", devices)
+        wanted: dict[Side, int | str | None] = {
+            "output": _first_given(self.output_device, self.device)
+        }
         asks_for_input = self.input_device is not None or self.input_channels is not None
-        source = None
         if self.input is None and (asks_for_input or not starts_with_instrument(processor)):
-            source = find_device(_first_given(self.input_device, self.device), "input", devices)
-            if source != output:
-                warnings.warn(
-                    f"{source.name} and {output.name} are separate devices; unless they share a "
-                    "clock they drift apart, and click now and then; one device for both avoids it",
-                    stacklevel=3,
-                )
+            wanted["input"] = _first_given(self.input_device, self.device)
+        # Both sides must be of one host API, so the side that is given more exactly chooses it.
+        found: dict[Side, Device] = {}
+        system = JACK if self.name or not self.connect else None
+        for side in sorted(wanted, key=lambda side: _vagueness(wanted[side])):
+            found[side] = find_device(wanted[side], side, devices, system)
+            system = found[side].system
+        source, output = found.get("input"), found["output"]
+        if not self.connect and output.system != JACK:
+            raise DeviceError(
+                f"only JACK's ports can be left unconnected, and {output.name} belongs to "
+                f"{output.system}; start a JACK server, or with PipeWire use pw-jack"
+            )
+        if self.connect and source not in (None, output):
+            warnings.warn(
+                f"{found['input'].name} and {output.name} are separate devices; unless they share "
+                "a clock they drift apart, and click now and then; one device for both avoids it",
+                stacklevel=5,
+            )
         rate = self.sample_rate or output.sample_rate
-        return Connection(source, output, rate, self.block_size, self.latency_ms)
+        return Connection(source, output, rate, self.block_size, self.latency_ms, self.connect)
 
 
 def checked_name(name: str, value: Any) -> int | str:
@@ -85,6 +101,11 @@ def checked_latency(value: Any) -> float | str:
     if value not in ("low", "high"):
         raise ValueError(f"the latency {value!r} is not known; give low, high or milliseconds")
     return value
+
+
+def _vagueness(wanted: int | str | None) -> int:
+    """A number comes before a name, and a name before the default."""
+    return 2 if wanted is None else 0 if str(wanted).isdecimal() else 1
 
 
 def _first_given(*choices: int | str | None) -> int | str | None:

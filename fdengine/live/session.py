@@ -9,29 +9,33 @@ import functools
 import logging
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 from fdengine.errors import DeviceError, FileError
-from fdengine.live import driver
+from fdengine.live import driver, jack
+from fdengine.live.devices import list_devices
 from fdengine.live.engine import Engine
 from fdengine.live.midi import MidiInput
 from fdengine.live.options import Options
 from fdengine.live.playback import Playback
+from fdengine.live.portaudio import JACK, PortAudio, library
 from fdengine.live.recording import Recording
 from fdengine.live.routing import ChannelList, Routing, choose_outputs, choose_sources
-from fdengine.live.stream import Connection, Stream
+from fdengine.live.stream import Stream
 from fdengine.processor import Processor
 from fdengine.processor.chain import effects_of
 
 POLL_S = 0.05
-FAST_POLL_S = 0.002  # while a caller waits for the first block or the last
+FAST_POLL_S = 0.002  # while a caller waits for the last block
 STALL_S = 1.2  # with no block for this long, the stream is dead
+START_UP_S = 2.0  # of sound, during which a stream that is not on JACK may stall for longer
 LONGEST_POLL_S = 0.25  # more than this between two polls means that the process was suspended
 CLOSE_LIMIT_S = 1.5
 DEAD_CLOSE_LIMIT_S = 0.1
 DISK_LIMIT_S = 10.0
-END_LIMIT_S = STALL_S + CLOSE_LIMIT_S + DISK_LIMIT_S
+END_LIMIT_S = driver.ANSWER_LIMIT_S + 2 * CLOSE_LIMIT_S + DISK_LIMIT_S
 
 log = logging.getLogger("fdengine.live")
 _running: set["Session"] = set()
@@ -40,20 +44,20 @@ _running: set["Session"] = set()
 class Session:
     """A running stream. It holds no reference to its `Live`, which may therefore be dropped."""
 
-    def __init__(
-        self, processor: Processor, options: Options, connection: Connection, *, bypass: bool
-    ) -> None:
-        self.processor, self.connection = processor, connection
+    def __init__(self, processor: Processor, options: Options, *, bypass: bool) -> None:
+        self.processor = processor
         self.failure: Exception | None = None
         self.warnings: list[str] = []
         self.finished = threading.Event()
         self.playback: Playback | None = None
         self.recording: Recording | None = None
         self.midi: MidiInput | None = None
+        self._portaudio = PortAudio(options.name)
         self._stream: Stream | None = None
         self._on_midi: Callable[[Any], object] | None = options.on_midi
         self._hurry = threading.Event()
         try:
+            self._portaudio.open()
             self._prepare(options)
             self.engine.mixer.state.is_bypassed = bypass
             self._start(options)
@@ -67,6 +71,8 @@ class Session:
 
     def end(self) -> None:
         """Fade out, and wait until all is closed. Each step of that has a time limit."""
+        if self.finished.is_set():
+            return
         try:
             self._hurry.set()
             self.engine.stop()
@@ -81,6 +87,7 @@ class Session:
     # Starting.
 
     def _prepare(self, options: Options) -> None:
+        self.connection = options.connection(self.processor, list_devices(self._portaudio))
         source, output = self.connection.input, self.connection.output
         rate = self.connection.sample_rate
         channels, outputs = choose_outputs(
@@ -106,19 +113,24 @@ class Session:
         )
 
     def _start(self, options: Options) -> None:
-        self._stream = Stream(self.connection, self.engine)
+        self._stream = Stream(self._portaudio, self.connection, self.engine)
         self._stream.open()
         self.latency_ms = self._stream.latency_ms
+        self.client_name = None
+        if self.connection.output.system == JACK:
+            self.client_name = driver.call(lambda: jack.client_name(library()))
+        if self.client_name and options.name not in (None, self.client_name):
+            warnings.warn(
+                f"the JACK client is called {self.client_name}, as the name {options.name} is "
+                "taken or this program has a client already",
+                stacklevel=4,
+            )
         if options.midi is not None:
-            self.midi = MidiInput(options.midi, self._receive_midi)
+            name = options.name or jack.CLIENT_NAME
+            self.midi = MidiInput(options.midi, self._receive_midi, name)
         if self.playback and self.playback.fifo.state.is_complete:
             self.playback.step()  # a short file's end is known before its first frame plays
         self._stream.start()
-        deadline = time.monotonic() + driver.ANSWER_LIMIT_S
-        while not self.engine.state.blocks:
-            if time.monotonic() > deadline:
-                raise driver.NoAnswer
-            time.sleep(FAST_POLL_S)
         for worker in filter(None, (self.playback, self.recording, self.midi)):
             worker.start()
 
@@ -155,7 +167,6 @@ class Session:
     def _watch(self) -> None:
         """Return when the fade-out is over, or raise if blocks stop before that."""
         engine, blocks, stalled_s, polled = self.engine, 0, 0.0, time.monotonic()
-        timeout_s = STALL_S + (self.connection.block_size or 0) / self.connection.sample_rate
         while not engine.has_ended:
             if self._hurry.wait(POLL_S):
                 time.sleep(FAST_POLL_S)
@@ -163,13 +174,23 @@ class Session:
             stalled_s += min(polled - before, LONGEST_POLL_S)
             if engine.state.blocks != blocks:
                 blocks, stalled_s = engine.state.blocks, 0.0
-            if stalled_s > timeout_s or not (self._stream and self._stream.is_active):
+            if stalled_s > self._stall_limit_s() or not (self._stream and self._stream.is_active):
                 raise DeviceError(
                     f"the audio of {self.connection.name} has stopped: the device is gone, or the "
                     "sound server has died or frozen; reconnect or restart it, and start again"
                 )
             engine.mixer.free_old_slots()
             self._check_workers()
+
+    def _stall_limit_s(self) -> float:
+        connection = self.connection
+        block_s = (connection.block_size or 0) / connection.sample_rate
+        if connection.output.system == JACK:
+            return STALL_S + block_s
+        # An idle PulseAudio sink takes the first blocks, and may then pause for 2 s.
+        is_starting = self.engine.state.frames < START_UP_S * connection.sample_rate
+        buffer_s = max(block_s, (self.latency_ms or 0) / 1000)
+        return (driver.ANSWER_LIMIT_S if is_starting else STALL_S) + buffer_s
 
     def _check_workers(self) -> None:
         """A failed input file ends the stream. If recording or MIDI fails, the sound goes on."""
@@ -201,6 +222,7 @@ class Session:
             self.playback.close()
         if self.midi:
             self.midi.release(server_answers=server_answers)
+        self._portaudio.close(limit_s if server_answers else 0)
 
     def _collect_warnings(self) -> None:
         self._check_workers()
@@ -222,9 +244,19 @@ class Session:
             )
 
 
+@driver.in_forked_child
+def _leave_all_to_the_parent() -> None:
+    """In a child the streams count as ended. Freeing them would close the parent's files."""
+    while _running:
+        session = _running.pop()
+        driver.keep_for_ever(session)
+        session.failure, session.warnings, session.finished = None, [], threading.Event()
+        session.finished.set()
+
+
 @functools.cache
 def _end_all_at_exit() -> None:
-    """Registered after the driver's own hook, and so run before it."""
+    """Registered after PortAudio's own hook, and so run before it."""
 
     @atexit.register
     def end_all() -> None:

@@ -4,19 +4,25 @@ sounddevice's public streams wrap every callback in Python. Their base class, `_
 the address of a C function instead, and its docstring offers that to the authors of libraries.
 """
 
+import ctypes
 import functools
-from concurrent.futures import wait
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import cffi
 
 from fdengine.errors import DeviceError
-from fdengine.live import driver
+from fdengine.live import driver, jack
 from fdengine.live.devices import LISTING, Device
 from fdengine.live.engine import Engine
+from fdengine.live.portaudio import ALSA, JACK, WASAPI, PortAudio, library
 
 ABSURD_LATENCY_S = 10  # a JACK port that declares none is reported as 89,478 s
+DRAIN_MARGIN_S = 0.05  # for the buffers of a sound server, which the driver does not report
+PATCHBAY_S = 0.25  # for a patchbay to notice new ports, and connect them
+POLL_S = 0.002
 
 PA_INVALID_CHANNEL_COUNT = -9998
 PA_INVALID_SAMPLE_RATE = -9997
@@ -32,6 +38,7 @@ class Connection:
     sample_rate: float
     block_size: int | None = None
     latency_ms: float | str = "low"
+    connects_ports: bool = True
 
     @property
     def name(self) -> str:
@@ -43,18 +50,27 @@ class Connection:
 class Stream:
     """Holds the engine until PortAudio has let go of it. Call `close`, even if `open` fails."""
 
-    def __init__(self, connection: Connection, engine: Engine) -> None:
+    def __init__(self, portaudio: PortAudio, connection: Connection, engine: Engine) -> None:
         self._connection, self._engine = connection, engine
-        self._sounddevice = driver.sounddevice()
+        self._sounddevice = portaudio.sounddevice
         self._stream: Any = None
         self.latency_ms: float | None = None
 
     def open(self) -> None:
         self._call(self._open)
         self.latency_ms = total_latency_ms(self._stream.latency)
+        if self._connection.output.system != JACK:
+            # On ALSA, stopping a stream throws away what is still in the buffer.
+            drain_s = (self.latency_ms or 0) / 1000 + DRAIN_MARGIN_S
+            self._engine.state.drain_frames = round(drain_s * self._connection.sample_rate)
 
     def start(self) -> None:
-        self._call(self._stream.start)
+        """Returns once the callback has run."""
+        if self._connection.connects_ports:
+            self._call(self._stream.start)
+            self._await_blocks(1)
+        else:
+            self._start_unconnected()
 
     @property
     def is_active(self) -> bool:
@@ -65,15 +81,34 @@ class Stream:
 
     def close(self, limit_s: float) -> bool:
         """Returns whether the driver closed it in time. If not, it does so when it can."""
-        if wait([driver.submit(self._close)], limit_s).done:
+        if driver.finishes(self._close, limit_s):
             return True
         driver.keep_for_ever(self._engine.state)
         return False
 
-    def _call(self, job: Any) -> None:
+    def _start_unconnected(self) -> None:
+        """PortAudio always connects its ports, so we undo that before the sound begins."""
+        connection, state = self._connection, self._engine.state
+        devices = [device.name for device in (connection.input, connection.output) if device]
+        time.sleep(PATCHBAY_S)
+        patched = self._call(lambda: jack.links_to(library(), devices))
+        state.is_held = True
+        self._call(self._stream.start)
+        self._call(lambda: jack.disconnect(library(), jack.links_to(library(), devices) - patched))
+        self._await_blocks(state.blocks + 2)  # JACK changes its graph between two cycles
+        state.is_held = False
+
+    def _await_blocks(self, count: int) -> None:
+        deadline = time.monotonic() + driver.ANSWER_LIMIT_S
+        while self._engine.state.blocks < count:
+            if time.monotonic() > deadline:
+                raise driver.NoAnswer
+            time.sleep(POLL_S)
+
+    def _call(self, job: Callable[[], Any]) -> Any:
         try:
             with driver.muted_stderr():
-                driver.call(job)
+                return driver.call(job)
         except self._sounddevice.PortAudioError as error:
             cause = _explain(error.args, self._connection)
             raise DeviceError(f"cannot open {self._connection.name}: {cause}") from error
@@ -91,6 +126,8 @@ class Stream:
                 "device": (connection.input.number, connection.output.number),
                 "channels": (routing.input_width, routing.output_width),
             }
+        if connection.output.system == WASAPI:  # or it refuses any rate but the device's own
+            sides["extra_settings"] = self._sounddevice.WasapiSettings(auto_convert=True)
         latency = connection.latency_ms
         self._stream = self._sounddevice._StreamBase(
             **sides,
@@ -102,10 +139,12 @@ class Stream:
             wrap_callback=None,
             userdata=_ffi().cast("void *", self._engine.state.address),
         )
+        if connection.output.system == ALSA:
+            _ask_for_realtime_priority(self._stream)
 
     def _close(self) -> None:
         if self._stream is not None:
-            self._stream.stop()  # plays what is buffered, which is the fade-out
+            self._stream.stop()
             self._stream.close()
         self._engine.mixer.free_all_slots()
 
@@ -116,6 +155,12 @@ def total_latency_ms(reported_s: float | tuple[float, float]) -> float | None:
     if sum(sides) > 0 and all(0 <= side < ABSURD_LATENCY_S for side in sides):
         return 1000 * sum(sides)
     return None
+
+
+def _ask_for_realtime_priority(stream: Any) -> None:
+    """Before an ALSA stream starts. If the system refuses, it runs at ordinary priority."""
+    if enable := getattr(library(), "PaAlsa_EnableRealtimeScheduling", None):
+        enable(ctypes.c_void_p(int(_ffi().cast("uintptr_t", stream._ptr))), 1)
 
 
 @functools.cache

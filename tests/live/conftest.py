@@ -2,15 +2,27 @@ import os
 
 import pytest
 
-from tests.live.jack_server import Probe, Server, missing_packages
+from tests.live import jack_server, pulse_server
+from tests.live.jack_server import Probe, Server
 from tests.live.player import Player
+
+
+def _require(missing):
+    if missing:
+        excuse = pytest.fail if os.environ.get("CI") else pytest.skip
+        excuse(f"live tests need Debian packages: sudo apt install {' '.join(missing)}")
 
 
 @pytest.fixture(scope="session")
 def jack_installed():
-    if missing := missing_packages():
-        excuse = pytest.fail if os.environ.get("CI") else pytest.skip
-        excuse(f"live tests need Debian packages: sudo apt install {' '.join(missing)}")
+    _require(jack_server.missing_packages())
+
+
+@pytest.fixture(scope="module")
+def pulse(jack_installed):
+    _require(pulse_server.missing_packages())
+    with pulse_server.PulseServer() as running:
+        yield running
 
 
 # These end with each module. The probe's callback allocates and takes the GIL in this process,

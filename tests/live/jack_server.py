@@ -131,7 +131,7 @@ class Probe:
     """
 
     def __init__(self, client, width=4):
-        self.block = client.blocksize
+        self.client, self.block = client, client.blocksize
         self.sources = [client.outports.register(f"out{n}") for n in range(width)]
         self.sinks = [client.inports.register(f"in{n}") for n in range(width)]
         self.keys = client.midi_outports.register("keys")

@@ -9,12 +9,20 @@ import struct
 import subprocess
 import sys
 import termios
+import textwrap
 
 import pyte
 
 from tests.live.jack_server import PATIENCE_S, until
 
 FDENGINE = sys.executable, "-m", "fdengine"
+
+
+def python(script, server, **options):
+    """Run a script, whose argument is the server's process number."""
+    words = [sys.executable, "-c", textwrap.dedent(script), str(server.process.pid)]
+    options |= {"capture_output": True, "text": True, "timeout": PATIENCE_S}
+    return subprocess.run(words, env=server.environment, **options)
 
 
 class Program:

@@ -4,14 +4,13 @@ import contextlib
 import signal
 import subprocess
 import sys
-import textwrap
 
 import pytest
 import soundfile
 
-from tests.live.jack_server import PATIENCE_S, RATE, Server, environment
+from tests.live.jack_server import RATE, Server, environment
 from tests.live.loopback import ON_JACK
-from tests.live.programs import Program
+from tests.live.programs import Program, python
 
 pytestmark = ON_JACK
 
@@ -21,12 +20,6 @@ KEYBOARD = (
     "keys = client.midi_outports.register('keys'); "
     "client.set_process_callback(lambda frames: keys.clear_buffer())"
 )
-
-
-def python(script, server, **options):
-    words = [sys.executable, "-c", textwrap.dedent(script), str(server.process.pid)]
-    options |= {"capture_output": True, "text": True, "timeout": PATIENCE_S}
-    return subprocess.run(words, env=server.environment, **options)
 
 
 @contextlib.contextmanager
@@ -86,6 +79,33 @@ def test_exit_does_not_hang_on_a_server_that_froze_after_the_stream(jack_install
         assert python(script, server).returncode == 0
 
 
+@pytest.mark.parametrize("first", ["pass", "import sounddevice"])
+def test_exit_does_not_abort_if_the_server_stopped_after_the_stream(jack_installed, first):
+    script = f"""
+        {first}
+        import os, pathlib, signal, sys, time, fdengine as fd
+        fd.Live(fd.Chain()).start().close()
+        os.kill(int(sys.argv[1]), signal.SIGTERM)
+        while ") Z" not in pathlib.Path("/proc", sys.argv[1], "stat").read_text():
+            time.sleep(0.05)
+    """
+    with Server() as server:
+        result = python(script, server)
+    assert (result.returncode, result.stderr) == (0, "")
+
+
+def test_the_program_can_use_sounddevice_after_a_stream(server):
+    script = """
+        import fdengine as fd
+        fd.Live(fd.Chain()).start().close()
+        import sounddevice
+        fd.Live(fd.Chain()).start().close()
+        print(sounddevice.query_devices(kind="output")["name"])
+    """
+    result = python(script, server)
+    assert (result.returncode, result.stdout, result.stderr) == (0, "system\n", "")
+
+
 def test_a_stream_that_is_left_open_is_faded_out_and_recorded_at_exit(server, tmp_path):
     soundfile.write(tmp_path / "in.wav", [0.5] * 100, RATE)
     script = """
@@ -118,8 +138,8 @@ def test_opening_a_frozen_server_times_out(jack_installed):
 def test_starting_on_a_client_that_never_runs_times_out(jack_installed):
     script = """
         import fdengine as fd
-        from fdengine.live import devices, driver
-        devices.list_devices()
+        from fdengine.live import driver, portaudio
+        portaudio.PortAudio().open()
         driver.ANSWER_LIMIT_S = 1
         try:
             fd.Live(fd.Chain(), device="asleep").start()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from fdengine.live import driver, options
+from fdengine.live import portaudio, session
 from fdengine.live.devices import Device, find_device
 from fdengine.live.routing import choose_outputs, choose_sources
 from fdengine.live.stream import Connection, _explain, total_latency_ms
@@ -16,6 +16,15 @@ DEVICES = [
     Device(1, "USB Speakers", "ALSA", 0, 2, 48000),
     Device(2, "Studio 4x4", "ALSA", 4, 4, 96000, ("output",)),
     Device(3, "Studio", "JACK", 2, 2, 48000),
+]
+ON_WINDOWS = [
+    Device(0, "Microphone (Scarlett)", "MME", 2, 0, 44100, ("input",), ("input",)),
+    Device(1, "Speakers (Scarlett)", "MME", 0, 2, 44100, ("output",), ("output",)),
+    Device(2, "Microphone (Scarlett)", "Windows DirectSound", 2, 0, 44100, (), ("input",)),
+    Device(3, "Speakers (Scarlett)", "Windows DirectSound", 0, 2, 44100, (), ("output",)),
+    Device(4, "Webcam", "Windows WASAPI", 1, 0, 16000),
+    Device(5, "Microphone (Scarlett)", "Windows WASAPI", 2, 0, 48000, (), ("input",)),
+    Device(6, "Speakers (Scarlett)", "Windows WASAPI", 0, 2, 48000, (), ("output",)),
 ]
 
 
@@ -38,6 +47,9 @@ DEVICES = [
         ({"input": __file__, "record": __file__}, ValueError, "would replace"),
         ({"on_midi": 3}, TypeError, "function"),
         ({"on_midi": print}, ValueError, "needs a port"),
+        ({"name": "a:b"}, ValueError, "no colon"),
+        ({"name": "é" * 30}, ValueError, "1 to 48"),
+        ({"connect": "no"}, TypeError, "True or False"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_device_is_touched(given, kind, words):
@@ -86,13 +98,40 @@ def test_a_wrong_device_is_explained(wanted, devices, words):
         find_device(wanted, "input", devices)
 
 
-def test_files_and_instruments_need_no_input_device(monkeypatch):
-    monkeypatch.setattr(options, "list_devices", lambda: DEVICES[1:2])
+def connection(processor, devices, **given):
+    return fd.Live(processor, **given)._options.connection(processor, devices)
+
+
+def test_files_and_instruments_need_no_input_device():
     for processor, given in (fd.Chain(fd.Strings(), fd.Echo()), {}), (fd.Echo(), {"input": "a"}):
-        connection = fd.Live(processor, **given)._options.connection(processor)
-        assert connection == Connection(None, DEVICES[1], 48000, None, "low")
+        assert connection(processor, DEVICES[1:2], **given) == Connection(None, DEVICES[1], 48000)
     with pytest.raises(fd.DeviceError, match="no input device"):
-        fd.Live(fd.Strings(), input_channels=1).start()
+        connection(fd.Strings(), DEVICES[1:2], input_channels=1)
+
+
+@pytest.mark.filterwarnings("ignore:.*separate devices")
+@pytest.mark.parametrize(
+    ("given", "numbers"),
+    [
+        ({}, (0, 1)),
+        ({"device": "scarlett"}, (5, 6)),
+        ({"output_device": 6}, (5, 6)),
+        ({"input_device": "Microphone (Scarlett)"}, (5, 6)),
+        ({"output_device": "scarlett directsound"}, (2, 3)),
+        ({"input_device": 2, "output_device": "scarlett"}, (2, 3)),
+    ],
+)
+def test_on_windows_both_sides_share_a_host_api_and_a_name_means_wasapi(given, numbers):
+    found = connection(fd.Chain(), ON_WINDOWS, **given)
+    assert (found.input.number, found.output.number) == numbers
+
+
+def test_jacks_options_choose_jack_and_need_it():
+    devices = [*DEVICES[:3], Device(3, "system", portaudio.JACK, 2, 2, 48000)]
+    for given in {"name": "guitar"}, {"connect": False}:
+        assert connection(fd.Chain(), devices, **given).name == "system"
+    with pytest.raises(fd.DeviceError, match="only JACK's ports can be left unconnected"):
+        connection(fd.Chain(), devices[:3], connect=False)
 
 
 def test_a_mono_microphone_feeds_stereo_speakers():
@@ -127,9 +166,9 @@ def test_portaudio_is_asked_for_low_latency_and_the_devices_own_rate(monkeypatch
         asked.update(settings)
         raise Refusal("Error opening: Device unavailable", -9985)
 
-    stand_in = SimpleNamespace(_StreamBase=refuse, PortAudioError=Refusal)
-    monkeypatch.setattr(driver, "sounddevice", lambda: stand_in)
-    monkeypatch.setattr(options, "list_devices", lambda: DEVICES)
+    stand_in = {"sounddevice": SimpleNamespace(_StreamBase=refuse, PortAudioError=Refusal)}
+    monkeypatch.setattr(session.PortAudio, "_open", lambda self: vars(self).update(stand_in))
+    monkeypatch.setattr(session, "list_devices", lambda _: DEVICES)
     with pytest.raises(fd.DeviceError, match="cannot open Studio 4x4: Device unavailable"):
         fd.Live(fd.Chain(), device=2, input_channels=3, **given).start()
     assert (asked["latency"], asked["samplerate"], asked["blocksize"]) == (latency, 96000, 0)

@@ -9,8 +9,10 @@ def command() -> None:
     """
     from fdengine.live.devices import NO_DEVICE_REMEDY, list_devices
     from fdengine.live.midi import list_ports
+    from fdengine.live.portaudio import PortAudio
 
-    devices = list_devices()
+    with PortAudio() as portaudio:
+        devices = list_devices(portaudio)
     if not devices:
         raise DeviceError(f"there is no sound device; {NO_DEVICE_REMEDY}")
     say(f"{'':>3}  {'In':>3}  {'Out':>3}  {'Rate':>6}  Sound device")

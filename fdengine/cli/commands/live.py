@@ -46,6 +46,12 @@ def command(
             "--map",
         ),
     ] = None,
+    name: Annotated[
+        str | None, _option("NAME", "The name of the JACK client: by default fdengine.", "--name")
+    ] = None,
+    no_connect: Annotated[
+        bool, typer.Option("--no-connect", help="Leave the JACK ports for a patchbay to connect.")
+    ] = False,
 ) -> None:
     """Play through effects on the sound card.
 
@@ -82,6 +88,8 @@ def command(
         seconds=seconds,
         midi=midi,
         on_midi=board.receive_midi if board.has_midi else None,
+        name=name,
+        connect=not no_connect,
     )
     perform(board, stdout_is_audio=record == "-")
 

@@ -25,6 +25,11 @@ def describe(live: Live) -> dict[str, str]:
         f"{live.sample_rate:g} Hz ({connection.output.system})",
         "latency": latency,
     }
+    if session.client_name and not connection.connects_ports:
+        ports = f"the JACK ports of {session.client_name}"
+        facts["output"] = f"{ports}, {_channels(routing.outputs)}, {live.sample_rate:g} Hz"
+        if connection.input:
+            facts["input"] = f"{ports}, {_channels(chosen)}"
     if session.midi:
         facts["midi"] = session.midi.name
     if session.recording:
