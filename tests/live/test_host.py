@@ -16,6 +16,7 @@ import pytest
 import soundfile
 
 import fdengine as fd
+from fdengine.live.portaudio import PortAudio
 from fdengine.presets.catalogue import all_effects
 from tests.kit.test_line import Comb
 from tests.live.jack_server import RATE, Server, until
@@ -265,7 +266,9 @@ def _growth_over_many_streams(count):
 
     play(3)  # these load all that is kept
     before, threads = _resources(), _count("task")
-    play(count)
+    play(count // 10)
+    with PortAudio():  # the rest share one JACK client, which takes a while to open
+        play(count - count // 10)
     # The system lists a thread for a moment after Python has seen it end.
     until(lambda: _count("task") <= threads, "the threads' end")
     return _resources() - before
