@@ -1,9 +1,12 @@
 """Changing the sample rate by any real ratio, with no added delay."""
 
+import contextlib
 import functools
 import math
 import threading
+from collections.abc import Iterator
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -14,6 +17,7 @@ from fdengine.core import CHUNK
 from fdengine.core.antialiased import make_antialiased
 from fdengine.core.interpolators import Farrow, new_reader
 from fdengine.core.kernels.antialiased_taps import kaiser_sinc
+from fdengine.core.signal_arrays import as_signal, real_parts, require_sane_size, time_axis
 from fdengine.native.routine import Routine
 from fdengine.timing import resample_kernel
 
@@ -22,30 +26,54 @@ MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized f
 MAX_PHASES = 1 << 52  # a position is exact to one part in this many of a frame
 # Eight more than the antialiasing sinc has, so that it still serves at 1% above real time.
 TAPS = 72
+STREAM_TYPES = "float32", "float64", "complex64", "complex128"
 
 
-def resample(x: ArrayLike, from_rate: float, to_rate: float) -> Samples:
+def resample(x: ArrayLike, from_rate: float, to_rate: float, *, axis: int | None = None) -> Samples:
     """Return `x` at another sample rate, with no added delay.
 
-    `x` is (frames,) or (frames, channels), and is taken as zero outside. The rates are any real
-    numbers within a factor of 1024. Frame n of the result lies at n * from_rate / to_rate in `x`,
-    and there are ceil(frames * to_rate / from_rate). Tones up to 0.89 of the lower Nyquist
-    frequency are within -95 dB, and all that would alias into that band is as far down.
+    `x` is (frames,) or (frames, channels), real or complex, and is taken as zero outside. With
+    `axis`, it may have any shape, and time runs along that axis.
+
+    The rates are any real numbers within a factor of 1024. Frame n of the result lies at
+    n * from_rate / to_rate in `x`, and there are ceil(frames * to_rate / from_rate). Tones up to
+    0.89 of the lower Nyquist frequency are within -95 dB, and all that would alias into that band
+    is as far down.
 
     >>> y = resample(x, 48000, 48002.4)
+    >>> batch = resample(clips, 44100, 16000, axis=-1)  # (clips, channels, frames)
     """
-    signal = checks.audio("x", x)
-    columns = checks.columns(signal)
-    resampler = Resampler(from_rate, to_rate, channels=columns.shape[1], dtype=signal.dtype)
-    out = resampler._finish(columns)
-    return out if signal.ndim == 2 else out[:, 0]
+    signal = as_signal("x", x)
+    if axis is None:
+        checks.audio_shape("x", signal.shape)
+    axis = time_axis(0 if axis is None else axis, signal.shape)
+    frames = math.ceil(signal.shape[axis] / _speed_between(from_rate, to_rate))
+    shape = (*signal.shape[:axis], frames, *signal.shape[axis + 1 :])
+    require_sane_size(shape, signal.size, signal.dtype, "give both rates in the same unit")
+    out = np.empty(shape, signal.dtype)
+    for block, result in zip(
+        _channel_groups(signal, axis), _channel_groups(out, axis), strict=True
+    ):
+        resampler = Resampler(from_rate, to_rate, channels=block.shape[1], dtype=block.dtype)
+        resampler._finish(block, result)
+    return out
+
+
+def _channel_groups(signal: Samples, axis: int) -> Iterator[Samples]:
+    """Real (frames, channels) views that together cover the signal."""
+    for part in real_parts(np.moveaxis(signal, axis, 0)):
+        columns = part[:, np.newaxis] if part.ndim == 1 else part
+        for index in np.ndindex(columns.shape[2:]):
+            for first in range(0, columns.shape[1], checks.MAX_CHANNELS):
+                yield columns[:, first : first + checks.MAX_CHANNELS, *index]
 
 
 class Resampler:
     """`resample` for a stream, with a `ratio` that may change as it runs.
 
     However the stream is cut into blocks, what `process` and then `flush` return is the same as
-    `resample` gives, bit for bit. Equal rates return the input.
+    `resample` gives, bit for bit. Equal rates return the input. `dtype` is float32, float64,
+    complex64 or complex128.
 
     >>> resampler = Resampler(44100, 48000, channels=2)
     >>> y = np.concatenate([*map(resampler.process, blocks), resampler.flush()])
@@ -58,11 +86,12 @@ class Resampler:
     ) -> None:
         self._speed = _speed_between(from_rate, to_rate)  # input frames to one of output
         self._channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
-        self._dtype = checks.sample_type(dtype)
+        self._block_type = _stream_type(dtype)
+        self._dtype = np.finfo(self._block_type).dtype
+        # The real and the imaginary part of a channel each have a ring.
+        rings = self._channels * self._block_type.itemsize // self._dtype.itemsize
         self._max_speed = min(MAX_FALL * max(float(self._speed), 1.0), MAX_RATIO)
-        self._rings = resample_kernel.make_resampling_rings(
-            self._channels, self._max_speed, self._dtype
-        )
+        self._rings = resample_kernel.make_resampling_rings(rings, self._max_speed, self._dtype)
         self._clock = resample_kernel.make_clock()
         self._lock = threading.Lock()  # the kernel runs without the GIL, and trusts the clock
         self._flat = self._channels == 1
@@ -89,33 +118,36 @@ class Resampler:
 
         A frame is ready once the input has gone some 40 frames past it, at the lower rate.
         """
-        block = np.require(checks.block("block", block, self._channels, self._dtype), None, "A")
+        block = checks.block("block", block, self._channels, self._block_type)
+        columns = np.require(checks.columns(block), None, "A")
+        if block.dtype.kind == "c":
+            columns = np.ascontiguousarray(columns)  # so that it can be viewed as pairs
         with self._lock:
             self._flat = block.ndim == 1
             out = self._new_frames(self._ready_with(len(block)))
-            self._converter.convert(checks.columns(block), out)
+            self._converter.convert(columns.view(self._dtype), out.view(self._dtype))
         return out[:, 0] if block.ndim == 1 else out
 
     def flush(self) -> Samples:
         """End the stream and return its last frames. The next block starts a new stream."""
         with self._lock:
-            out = self._finish(self._new_frames(0))
+            out = self._new_frames(self._frames_before(self._rings[0].written))
+            self._finish(self._new_frames(0).view(self._dtype), out.view(self._dtype))
             for ring in self._rings:
                 ring.samples[:], ring.written = 0, 0
             self._start()
         return out[:, 0] if self._flat else out
 
-    def _finish(self, block: Samples) -> Samples:
-        """All that remains if this block is the last, in one array."""
-        out = self._new_frames(self._frames_before(self._rings[0].written + len(block)))
+    def _finish(self, block: Samples, out: Samples) -> None:
+        """Fill `out` with all that remains after this last block."""
+        assert len(out) == self._frames_before(self._rings[0].written + len(block))
         ready = self._ready_with(len(block))
         self._converter.convert(block, out[:ready])
-        silence = np.zeros((self._clock.lookahead, self._channels), self._dtype)
+        silence = np.zeros((self._clock.lookahead, len(self._rings)), self._dtype)
         self._converter.convert(silence, out[ready:])
-        return out
 
     def _new_frames(self, frames: int) -> Samples:
-        return np.empty((frames, self._channels), self._dtype)
+        return np.empty((frames, self._channels), self._block_type)
 
     def _ready_with(self, frames: int) -> int:
         return self._frames_before(self._rings[0].written + frames - self._clock.lookahead)
@@ -142,7 +174,7 @@ class Resampler:
         )
 
     def _use_any_ratio(self) -> None:
-        plain = new_reader(_full_band_sinc(self._taps), self._dtype, causal=False)
+        plain = new_reader(full_band_sinc(self._taps), self._dtype, causal=False)
         antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
         self._any_ratio = resample_kernel.make_any_ratio(antialiased, self._dtype)
         self._use(self._any_ratio)
@@ -188,13 +220,20 @@ def reach(speed: float | Fraction, taps: int) -> int:
 
 
 @functools.cache
-def _full_band_sinc(taps: int) -> Farrow:
+def full_band_sinc(taps: int) -> Farrow:
     """A Kaiser-windowed sinc, for reads that are too slow to need antialiasing.
 
     An equiripple sinc is as accurate within its band, but a moving read spreads what lies above
     that band into it, at -60 dB. A windowed sinc is a true low-pass, and does not.
     """
     return Farrow.fit(lambda delay: kaiser_sinc(np.arange(taps) - delay, taps / 2), taps)
+
+
+def _stream_type(dtype: DTypeLike) -> np.dtype[Any]:
+    with contextlib.suppress(TypeError):
+        if dtype is not None and np.dtype(dtype) in STREAM_TYPES:
+            return np.dtype(dtype)
+    raise ValueError(f"dtype must be one of {', '.join(STREAM_TYPES)}, not {dtype!r}")
 
 
 def _decimal_fraction(number: float) -> Fraction:

@@ -68,3 +68,41 @@ def test_tiny_signals_work(shape, antialias):
 def test_bad_arguments_are_named(x, delay, message):
     with pytest.raises((ValueError, TypeError), match=message):
         fd.delay(x, delay)
+
+
+@pytest.mark.parametrize("antialias", [False, True])
+@pytest.mark.parametrize("axis", [0, 1, -1])
+@pytest.mark.parametrize("sizes", [(), (301,), (3, 1, 1), (1, 2, 301), (3, 2, 301)])
+def test_time_may_run_along_any_axis(axis, sizes, antialias):
+    random = np.random.default_rng(5)
+    x = random.normal(size=(3, 2, 301, 2)).astype("float32").view("complex64")[..., 0]
+    delays = random.uniform(-2, 2, sizes)
+    given = np.moveaxis(delays, -1, axis) if delays.ndim == 3 else delays
+    y = fd.delay(np.moveaxis(x, -1, axis), given, antialias=antialias, axis=axis)
+    assert (y.dtype, y.flags.c_contiguous) == (np.complex64, True)
+    for row in np.ndindex(3, 2):
+        each = np.broadcast_to(delays, x.shape)[row]
+        alone = fd.delay(x[row], each, antialias=antialias)
+        assert np.array_equal(np.moveaxis(y, axis, -1)[row], alone)
+
+
+def test_channels_first_mono_fans_out():
+    y = fd.delay([[1.0, 2, 3]], [[0], [1]], axis=-1)
+    assert y.tolist() == [[1, 2, 3], [0, 1, 2]]
+
+
+@pytest.mark.parametrize(
+    ("shape", "delay", "axis", "words"),
+    [
+        ((2, 50), [0, 1], -1, r"such as \(2, 1\)"),
+        ((2, 50), np.zeros((3, 1)), -1, "broadcasts"),
+        ((50,), np.zeros((50, 1)), -1, "broadcasts"),
+        ((1, 48000), np.zeros((48000, 1)), -1, "GiB"),
+        ((2, 50), [[0], [np.nan]], -1, r"delay\[1, 0\] is not finite"),
+        ((2, 50), 0, 2, "axis=2"),
+        ((), 0, 0, "single number"),
+    ],
+)
+def test_shapes_that_do_not_fit_the_axis_are_refused(shape, delay, axis, words):
+    with pytest.raises(ValueError, match=words):
+        fd.delay(np.ones(shape), delay, axis=axis)

@@ -1,5 +1,8 @@
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline, PchipInterpolator, make_interp_spline
 
 import fdengine as fd
 from tests.timing.signals import level_db, noise, shifted
@@ -17,12 +20,21 @@ def tone(hertz, times=TIMES):
     return np.sin(2 * np.pi * hertz * times)
 
 
+def frequency(y):
+    rising = np.flatnonzero((y[:-1] < 0) & (y[1:] >= 0))
+    return RATE / np.diff(rising + y[rising] / (y[rising] - y[rising + 1])).mean()
+
+
 @pytest.mark.parametrize(("velocity", "hertz"), [(-30, 1095.85), (30, 919.57)])
 def test_the_doppler_shift_is_exact(velocity, hertz):
-    y = fd.propagate(tone(1000), RATE, on_x_axis(20 + velocity * TIMES), ORIGIN)[6000:, 0]
-    rising = np.flatnonzero((y[:-1] < 0) & (y[1:] >= 0))
-    crossings = rising + y[rising] / (y[rising] - y[rising + 1])
-    assert RATE / np.diff(crossings).mean() == pytest.approx(hertz, abs=0.005)
+    y = fd.propagate(tone(1000), RATE, on_x_axis(20 + velocity * TIMES), ORIGIN)
+    assert frequency(y[6000:, 0]) == pytest.approx(hertz, abs=0.005)
+
+
+@pytest.mark.parametrize(("velocity", "hertz"), [(-30, 1087.46), (30, 912.54)])
+def test_a_moving_microphone_has_its_own_doppler_shift(velocity, hertz):
+    y = fd.propagate(tone(1000), RATE, [0, 0, 0], on_x_axis(20 + velocity * TIMES)[:, None])
+    assert frequency(y[6000:, 0]) == pytest.approx(hertz, abs=0.005)
 
 
 def test_an_impulse_over_one_metre_is_centred_on_frame_139_94():
@@ -50,15 +62,17 @@ def test_each_microphone_has_its_own_delay_and_gain():
     ],
     ids=["passing", "circling", "fleeing", "nearly sonic"],
 )
-def test_any_path_matches_the_time_of_emission_found_by_bisection(path, hertz):
-    microphone = np.array([1, -1, 0.2])
+@pytest.mark.parametrize("sway", [0, 0.4], ids=["resting", "swaying"])
+@pytest.mark.bounds
+def test_any_path_matches_the_time_of_emission_found_by_bisection(path, hertz, sway):
+    microphone = [1, -1, 0.2] + sway * np.c_[np.sin(9 * TIMES), TIMES, np.cos(7 * TIMES)]
     early, late = TIMES - 5, TIMES
     for _ in range(55):
         emitted = (early + late) / 2
         distance = np.linalg.norm(path(emitted) - microphone, axis=1)
         is_heard = emitted + distance / SOUND < TIMES
         early, late = np.where(is_heard, emitted, early), np.where(is_heard, late, emitted)
-    y = fd.propagate(tone(hertz), RATE, path(TIMES), [microphone])[:, 0]
+    y = fd.propagate(tone(hertz), RATE, path(TIMES), microphone[:, None])[:, 0]
     steady = (emitted > 0.02) & (emitted < TIMES[-1] - 0.005)
     assert np.abs(y * distance - tone(hertz, emitted))[steady].max() < 10 ** (-90 / 20)
 
@@ -90,6 +104,14 @@ def test_tiny_signals_work(frames):
         ({"source": np.ones((99, 3))}, r"\(100, 3\)"),
         ({"source": [1, np.nan, 0]}, "NaN"),
         ({"microphones": np.ones((3, 2))}, r"\(M, 3\)"),
+        ({"microphones": np.ones((99, 2, 3))}, r"\(100, M, 3\)"),
+        ({"microphones": on_x_axis(np.arange(2.0, 102))[:, None]}, r"microphones\[0\] moves at"),
+        ({"source": [[1, 0, 0], [2, 0, 0]]}, "time_s"),
+        ({"source": [[1, 0, 0], [2, 0, 0]], "time_s": [0, 0]}, r"time_s\[1\]"),
+        ({"source": [[1, 0, 0], [2, 0, 0]], "time_s": [0, 1e-3]}, "1000 m/s"),
+        ({"source": [[-0.01, 0, 0], [0.01, 0, 0]], "time_s": [0, 1e-3]}, "within 1 mm"),
+        ({"time_s": [0, 1], "shape": "splin"}, "'spline'"),
+        ({"shape": "linear"}, "time_s"),
         ({"x": np.ones((100, 2))}, "2 channels"),
         ({"x": [0, np.inf]}, r"x\[1\]"),
         ({"sound_speed_m_s": 0}, "sound_speed_m_s"),
@@ -99,3 +121,53 @@ def test_bad_scenes_are_refused(changes, words):
     scene = {"x": np.ones(100), "sample_rate": RATE, "source": [1, 0, 0], "microphones": ORIGIN}
     with pytest.raises(ValueError, match=words):
         fd.propagate(**scene | changes)
+
+
+@pytest.mark.parametrize(("frames", "rows"), [(48000, 48000), (4000, 4000), (96000, 48000)])
+def test_a_path_given_as_microphones_is_refused_at_once(frames, rows):
+    with pytest.raises(ValueError, match=r"path\[:, None\]"):
+        fd.propagate(np.ones(frames), RATE, [0, 1, 0], on_x_axis(np.arange(rows) / RATE))
+
+
+def test_a_large_grid_of_microphones_is_no_path():
+    y = fd.propagate(np.ones(300), 343, [-1, 0, 0], on_x_axis(2.0 * np.arange(300)))
+    assert y[-1, :100] == pytest.approx(1 / (1 + 2 * np.arange(100)))
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("shape", [None, "monotone", "linear"])
+def test_waypoints_sound_as_the_path_through_them(shape):
+    times = np.array([0.05, 0.13, 0.3, 0.42])
+    points = np.random.default_rng(0).uniform(-1, 1, (4, 3, 3)) + np.c_[[3, 0, -3]]
+    join = {None: CubicSpline, "monotone": PchipInterpolator}.get(shape)
+    joined = join(times, points) if join else make_interp_spline(times, points, 1)
+    dense = joined(TIMES.clip(times[0], times[-1]))
+    y = fd.propagate(tone(3000), RATE, points[:, 0], points[:, 1:], time_s=times, shape=shape)
+    assert level_db(y - fd.propagate(tone(3000), RATE, dense[:, 0], dense[:, 1:]), y) < -150
+
+
+@pytest.mark.bounds
+def test_an_approach_near_the_speed_of_sound_is_heard_whole():
+    """Four seconds of sound arrive within a fortieth of a second."""
+    times, speed = np.arange(200000) / RATE, 341
+    x, start = np.pad(tone(50, times), (0, 3000)), 1440
+    y = fd.propagate(x, RATE, [[start, 0, 0], [start - 4.2 * speed, 0, 0]], ORIGIN, time_s=[0, 4.2])
+    emitted = (np.arange(len(x)) / RATE - start / SOUND) / (1 - speed / SOUND)
+    error = y[:, 0] * (start - speed * emitted) - tone(50, emitted)
+    assert np.abs(error[(emitted > 0.4) & (emitted < 3.7)]).max() < 10 ** (-85 / 20)
+
+
+@pytest.mark.parametrize("source", [[1e200, 0, 0], [[1e200, 0, 0], [1e200, 1, 0]]])
+def test_a_source_out_of_earshot_is_silent(source):
+    assert not fd.propagate(np.ones(100), RATE, source, ORIGIN, time_s=[0, 1]).any()
+
+
+@pytest.mark.parametrize("source", [[5, 0, 0], [[5, 0, 0], [9, 2, 0]]])
+def test_working_memory_does_not_grow_with_the_signal(source):
+    x = np.ones(2_000_000, "float32")
+    fd.propagate(x[:1000], RATE, source, ORIGIN, time_s=[0, 40])
+    tracemalloc.start()
+    y = fd.propagate(x, RATE, source, ORIGIN, time_s=[0, 40])
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - y.nbytes < x.nbytes

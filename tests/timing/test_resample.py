@@ -169,3 +169,41 @@ def test_resampling_does_not_import_scipy_signal():
         "assert not {'scipy.signal', 'scipy.fft', 'scipy.special'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("rates", [(48000, 44100), (1000, 3141.5), (48000, 12345.678)])
+@pytest.mark.parametrize("dtype", ["complex64", "complex128"])
+def test_complex_tones_keep_their_side_of_the_spectrum(rates, dtype):
+    hertz = np.array([-0.44, 0.21]) * min(rates)
+
+    def tones(frames, rate):
+        return np.exp(1j * math.tau * hertz * np.arange(frames)[:, None] / rate)
+
+    x = np.asfortranarray(tones(3001, rates[0]), dtype)
+    y = fd.resample(x, *rates)
+    assert y.dtype == dtype
+    assert np.abs(y - tones(len(y), rates[1]))[150:-150].max() < LIMIT
+    for signal, truth, channels in (x, y, 2), (x[:, 1], y[:, 1], 1):
+        resampler = fd.Resampler(*rates, channels=channels, dtype=dtype)
+        parts = [*map(resampler.process, np.split(signal, [0, 7, 1500])), resampler.flush()]
+        assert np.array_equal(np.concatenate(parts), truth)
+
+
+@pytest.mark.parametrize(
+    ("shape", "axis"),
+    [((2, 301), -1), ((3, 2, 301), 2), ((2, 301, 3), 1), ((300, 40), 1), ((301,), -1)],
+)
+def test_time_may_run_along_any_axis(shape, axis):
+    x = np.random.default_rng(3).normal(size=shape).astype("float32")
+    y = fd.resample(x, 3, 2, axis=axis)
+    assert y.flags.c_contiguous
+    assert np.array_equal(y, np.apply_along_axis(fd.resample, axis, x, 3, 2))
+
+
+def test_an_empty_batch_has_the_new_length():
+    assert fd.resample(np.ones((0, 2, 30)), 3, 2, axis=-1).shape == (0, 2, 20)
+
+
+def test_rates_in_different_units_are_refused_before_they_fill_the_memory():
+    with pytest.raises(ValueError, match="GiB; give both rates in the same unit"):
+        fd.resample(np.zeros(2_000_000, "float32"), 48, 44100)
