@@ -1,8 +1,6 @@
 """Two tubes, joined between two samples: the vowel of "father", and its resonances beside theory.
 
-Pressure waves travel to the lips in one line and back in another. At the junction both are read,
-and what it scatters is added to both. The lines are Lagrange: adding changes a line's past, which
-a Thiran read would go over again.
+The junction may lie anywhere, and move as it plays: a `kit.Tube` cannot gain energy.
 """
 
 import numpy as np
@@ -25,29 +23,22 @@ class TwoTubes(fd.Processor):
 
     def build(self, audio):
         frames_per_cm = audio.sample_rate / SOUND_CM_PER_S
-        length = (THROAT_CM + MOUTH_CM) * frames_per_cm
-        return kit.Stage(
-            tubes,
-            outward=kit.Line(length, interpolator="lagrange5"),
-            inward=kit.Line(length, interpolator="lagrange5"),
-            length=length,
-            frames_per_cm=frames_per_cm,
-            reflection=(THROAT_CM2 - MOUTH_CM2) / (THROAT_CM2 + MOUTH_CM2),
-        )
+        lengths_cm = np.array([self.throat_cm, THROAT_CM + MOUTH_CM - self.throat_cm])
+        tube = kit.Tube(lengths_cm * frames_per_cm, [THROAT_CM2, MOUTH_CM2])
+        return kit.Stage(tubes, tube=tube, frames_per_cm=frames_per_cm, length=tube.lengths.sum())
+
+    def tail_frames(self, audio):
+        return 0.5 * audio.sample_rate
 
 
 @kit.kernel
 def tubes(state, block):
-    outward, inward, length = state.outward, state.inward, state.length
+    tube = state.tube
     for n in range(block.shape[1]):
-        junction = state.throat_cm[n] * state.frames_per_cm
-        difference = kit.read(outward, junction) - kit.read(inward, length - junction)
-        kit.add(outward, junction, state.reflection * difference)
-        kit.add(inward, length - junction, state.reflection * difference)
-
-        at_lips, at_glottis = kit.read(outward, length), kit.read(inward, length)
-        kit.write(outward, block[0, n] + END_REFLECTION * at_glottis)
-        kit.write(inward, -END_REFLECTION * at_lips)
+        tube.lengths[0] = state.throat_cm[n] * state.frames_per_cm
+        tube.lengths[1] = state.length - tube.lengths[0]
+        at_glottis, at_lips = tube.at_start, tube.at_end
+        kit.advance(tube, block[0, n] + END_REFLECTION * at_glottis, -END_REFLECTION * at_lips)
         for channel in range(block.shape[0]):
             block[channel, n] = at_lips
 
@@ -68,7 +59,7 @@ def theory(throat_cm, count):
 
 
 def measured(throat_cm, count):
-    impulse = np.zeros(RATE // 2)
+    impulse = np.zeros(RATE)
     impulse[0] = 1
     size = 1 << 19
     level = np.abs(np.fft.rfft(TwoTubes(throat_cm=throat_cm)(impulse, RATE), size))

@@ -10,27 +10,40 @@ def comb(line, x):
         x[n] = echo
 """
 
+from fdengine.core.blocks.noise import noise
+from fdengine.kit.block_line import BlockLine, read_block, read_loop, write_block
 from fdengine.kit.line import Line, add, read, write
+from fdengine.kit.tube import Tube, advance
 from fdengine.kit.tuning import Tuning, tune
 from fdengine.native.compiler import kernel
 from fdengine.processor import Choice, Count, Format, Parameter, Processor, Size, Stage, Switch
+from fdengine.processor.instrument import Instrument, Voice
 from fdengine.processor.notes import frequency
 
 __all__ = [
+    "BlockLine",
     "Choice",
     "Count",
     "Format",
+    "Instrument",
     "Line",
     "Parameter",
     "Processor",
     "Size",
     "Stage",
     "Switch",
+    "Tube",
     "Tuning",
+    "Voice",
     "add",
+    "advance",
     "frequency",
     "kernel",
+    "noise",
     "read",
+    "read_block",
+    "read_loop",
     "tune",
     "write",
+    "write_block",
 ]

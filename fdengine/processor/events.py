@@ -16,8 +16,12 @@ from fdengine.native.atomics import acquire, release
 from fdengine.native.compiler import kernel, python_function
 from fdengine.native.state import Fields, State, type_of
 
-NOTE_ON, NOTE_OFF, SLIDE, BEND, SUSTAIN, ALL_NOTES_OFF, ALL_SOUND_OFF = range(7)
+NOTE_ON, NOTE_OFF, SLIDE, BEND, SUSTAIN, ALL_NOTES_OFF, ALL_SOUND_OFF, MIDI = range(8)  # in pickles
+# Only decoded MIDI has these: a channel's tuning or mix has changed, or its controllers are reset.
+TUNE, MIX, RESET, NOTHING = range(-4, 0)
 
+CHANNELS = 16  # as in MIDI; each has its own bend and pedal
+EVERY_CHANNEL = -1
 ROOM = 8192  # events that may wait, besides those that a queue starts with
 AT_ONCE, NEVER = -(1 << 62), 1 << 62  # as frames
 
@@ -29,6 +33,10 @@ class Event(NamedTuple):
     hz: float = 0.0
     value: float = 0.0  # a velocity, a frequency to slide to, semitones, or a pedal's place
     seconds: float = 0.0
+    # The bytes of a MIDI message.
+    status: int = 0
+    data1: int = 0
+    data2: int = 0
 
 
 # Events at one frame are played in the order of their `number`, which counts them as they are sent.
@@ -76,6 +84,17 @@ def _publish(queue: Fields, sent: int) -> int:
 @functools.cache
 def _sender(layout: Any) -> Any:
     return python_function(_publish, (layout, types.int64))
+
+
+@kernel
+def send_midi(queue: Fields, frame: int, status: int, data1: int, data2: int) -> None:
+    """`send` for a compiled producer. If there is no room, the message is dropped."""
+    number = queue.sent[0]
+    if number - acquire(queue.played, 0) < len(queue.fifo):
+        event = queue.fifo[number % len(queue.fifo)]
+        event.number, event.frame, event.kind, event.channel = number, frame, MIDI, status & 0x0F
+        event.status, event.data1, event.data2 = status, data1, data2
+        release(queue.sent, 0, number + 1)
 
 
 @kernel

@@ -1,8 +1,9 @@
 """Notes by name, by MIDI number and in hertz: equal temperament, with A4 at 440 Hz."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from fdengine.processor import Declaration
 Note = float | str
 
 A4_HZ, A4_KEY = 440.0, 69
+LOWEST_HZ = 8.0  # just under MIDI's lowest note
+PIANO_KEYS = range(21, 109)  # as MIDI numbers
 MAX_OPEN_STRINGS = 128
 _NAMES = ["C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B"]
 _NAME = re.compile(r"([a-g])([#♯]{0,2}|[b♭]{1,2})(-1|10|[0-9])")
@@ -56,6 +59,41 @@ def name_of(hz: float) -> str | None:
 def described(hz: float) -> str:
     """A note, for a message."""
     return f"{name} ({hz:.6g} Hz)" if (name := name_of(hz)) else f"{hz:.6g} Hz"
+
+
+def warn_if_midi_number(note: Note) -> None:
+    """An integer is hertz like any other number, but was probably meant as a key of the piano."""
+    if isinstance(note, int | np.integer) and note in PIANO_KEYS:
+        hz = key_frequency(int(note))
+        warnings.warn(
+            f"the note {note} is {note} Hz, not MIDI's {described(hz)}; write {name_of(hz)} for "
+            f"that, or {note}.0 if you mean hertz",
+            stacklevel=3,
+        )
+
+
+class PitchRange(NamedTuple):
+    """The notes that something can play. `limit` and `remedy` explain its upper end."""
+
+    lowest_hz: float
+    highest_hz: float
+    limit: str
+    remedy: str = "use a lower note"
+
+    def holds(self, hz: float) -> bool:
+        return self.lowest_hz <= hz <= self.highest_hz
+
+    def require(self, notes_hz: Iterable[float], what: str = "note") -> None:
+        for hz in notes_hz:
+            if not self.holds(hz):
+                raise ValueError(self.refusal(hz, what))
+
+    def refusal(self, hz: float, what: str = "note") -> str:
+        if hz < self.lowest_hz:
+            why = f"too low; give one of at least {described(self.lowest_hz)}"
+        else:
+            why = f"too high: {self.limit} reaches {described(self.highest_hz)}; {self.remedy}"
+        return f"the {what} {described(hz)} is {why}"
 
 
 class Notes(Declaration[Note | Sequence[Note], tuple[Note, ...]]):

@@ -10,6 +10,7 @@ import math
 from fdengine.checks import Floats
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
+from fdengine.processor.ramps import smoothstep7
 
 # An edge's length for the hardest pluck on the brightest string, and the octaves by which the
 # dullest string and the softest pluck each lengthen it.
@@ -37,13 +38,6 @@ def begin_pluck(
     pluck.position, pluck.period = position, period
     pluck.edge = max(min(edge, period / 2), MIN_EDGE_FRAMES)
     pluck.age, pluck.frames = 0, math.ceil(period + pluck.edge)
-
-
-@kernel
-def smoothstep7(x: float) -> float:
-    """The seventh-order smoothstep of x, clamped: three derivatives vanish at both ends."""
-    x = min(max(x, 0.0), 1.0)
-    return x * x * x * x * (35 + x * (-84 + x * (70 - 20 * x)))
 
 
 @kernel

@@ -5,7 +5,7 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.core.interpolators import Interpolator
-from fdengine.processor.notes import Note, frequency
+from fdengine.processor.notes import Note, frequency, warn_if_midi_number
 from fdengine.waveguide.strings import Strings
 
 GAIN_DB = 6.0  # one note needs none of the room that `Strings` leaves for a chord
@@ -27,7 +27,8 @@ def pluck(
     """A plucked string that is exactly in tune. The same arguments give the same sound.
 
     Args:
-        note: A frequency in hertz, or a name such as "A4", "f#3" or "Bb2".
+        note: A frequency in hertz, or a name such as "A4", "f#3" or "Bb2". It is never a MIDI
+            number, so an integer from 21 to 108 gets a warning.
         seconds: The length of the result.
         sample_rate: In hertz.
         decay_s: The fundamental's time to fall by 60 dB, from 0.01 to 100.
@@ -60,6 +61,7 @@ def pluck(
         voices=1,
         open_strings=(),
     )
+    warn_if_midi_number(note)
     string.note_on(frequency(note), 1.0)
     sound = string(np.zeros(round(seconds * sample_rate)), sample_rate)
     # Partials that drift apart in phase can line up into a peak that the pluck never had.

@@ -7,10 +7,10 @@ from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State, type_of
+from fdengine.processor.notes import LOWEST_HZ
 from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.poles import exponential, logarithm, place_pole
 
-LOWEST_HZ = 8.0  # just under MIDI's lowest note
 LONGEST_PERIOD = 60_000  # in frames. It bounds memory, and matters only above 480 kHz
 
 # As on a real string, a partial's extra loss goes as its frequency squared. At brightness 0,

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from fdengine.formats.midi import read_midi
+from fdengine.formats.midi import is_note, read_midi
 
 
 def on(note, time=0, **values):
@@ -30,7 +30,78 @@ def song(tmp_path):
 
 
 def times(path):
-    return [each.seconds for each in read_midi(path)]
+    return [each.seconds for each in read_midi(path) if is_note(each.message)]
+
+
+def save_track(path, text):
+    """One track from hex, at 100 ticks a beat."""
+    track = bytes.fromhex(text)
+    path.write_bytes(b"MThd\0\0\0\6\0\0\0\1\0\x64MTrk" + len(track).to_bytes(4) + track)
+    return path
+
+
+@pytest.mark.parametrize(
+    "event",
+    [
+        "ff59020800",  # a key signature with eight sharps
+        "b00a80",  # a pan of 128
+        "f701f8",
+        "f0037e7ff7",
+        "f0027e80",
+        "ff080141",  # a program name
+        "ff5103000000",  # a tempo of 0
+        "ff510107",
+        "ff54056300000000",
+        "f8",
+        "f20102",
+    ],
+)
+def test_an_event_that_we_never_use_only_takes_its_time(tmp_path, event):
+    next_note = "903e40" if event.startswith("b0") else "3e40"  # in running status
+    assert times(save_track(tmp_path / "a.mid", f"00903c40 32{event} 32{next_note}")) == [0, 0.5]
+
+
+def test_what_follows_the_end_of_a_track_is_ignored(tmp_path):
+    assert times(save_track(tmp_path / "a.mid", "00903c40 00ff2f00 0090")) == [0]
+
+
+def test_messages_are_those_that_mido_wrote(tmp_path):
+    rng = np.random.default_rng(0)
+    kinds = "note_on", "aftertouch", "program_change", "polytouch", "pitchwheel", "control_change"
+    messages = [
+        mido.Message(kinds[k % 6], channel=k // 6 % 9, time=int(rng.choice([0, 1, 200, 20000])))
+        for k in range(54)
+    ]
+    timed = read_midi(save_song(tmp_path / "a.mid", messages))
+    assert [list(each.message) for each in timed] == [message.bytes() for message in messages]
+    assert [each.seconds for each in timed] == pytest.approx(
+        np.cumsum([message.time for message in messages]) / 200
+    )
+
+
+@pytest.mark.parametrize(
+    ("exclusive", "channels"),
+    [
+        (["4110421240101500 1b"], [0, 1, 9]),  # GS: part 10 is no longer drums
+        (["4110421240121502 17"], [0]),  # GS: part 2 is drums too
+        (["4110421240121502 17", "41104212 40007f00 41"], [0, 1]),  # until a reset
+        (["43104c080107 01"], [0]),  # XG
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*drum note")
+def test_exclusive_messages_move_the_drums(tmp_path, exclusive, channels):
+    setup = [mido.Message("sysex", data=bytes.fromhex(text)) for text in exclusive]
+    path = save_song(tmp_path / "a.mid", setup + [on(60, channel=k) for k in (0, 1, 9)])
+    assert [each.message[0] & 15 for each in read_midi(path)] == channels
+
+
+def test_a_missing_note_off_is_supplied_where_the_key_is_next_struck(tmp_path):
+    def ons_and_offs(*velocities):
+        path = save_song(tmp_path / "a.mid", [on(60, 10, velocity=v) for v in velocities])
+        return [int(is_note(each.message)) for each in read_midi(path)]
+
+    assert ons_and_offs(1, 1, 0, 1, 0) == [1, 0, 1, 0, 1, 0]
+    assert ons_and_offs(1, 1, 0, 1, 0, 0) == [1, 1, 0, 1, 0, 0]
 
 
 def test_tempo_changes_in_another_track_move_the_notes(song):

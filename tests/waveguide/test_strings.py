@@ -128,7 +128,7 @@ def test_events_from_other_threads_all_arrive():
         while any(sender.is_alive() for sender in senders):
             strings.process(np.zeros(256))
         strings.process(np.zeros(256))
-    assert strings._running_states()[0].player.queue.played[0] == 4 * each
+    assert strings._running_states()[0].keyboard.queue.played[0] == 4 * each
 
 
 @pytest.mark.kernels
@@ -294,7 +294,9 @@ def test_a_note_that_looks_like_a_midi_number_is_hertz_and_says_so():
     with pytest.warns(UserWarning, match=r"69 Hz, not MIDI's A4 \(440 Hz\)"):
         assert np.array_equal(one_note(69), one_note(69.0))
     one_note(110)
-    fd.pluck(55, 0.01, RATE)
+    fd.pluck(55.0, 0.01, RATE)
+    with pytest.warns(UserWarning, match="write C4 for that, or 60.0"):
+        fd.pluck(60, 0.01, RATE)
 
 
 @pytest.mark.bounds
@@ -315,5 +317,5 @@ def test_wild_playing_stays_finite_and_then_falls_asleep():
         assert np.all(np.abs(running.process(x)) < 100)
     strings.decay_s = 0.05
     assert not running.process(np.zeros(2 * RATE))[-100:].any()
-    assert not any(voice.is_awake for voice in running.instance.state.player.voices)
+    assert not any(note.is_sounding for note in running.instance.state.keyboard.notes)
     assert running.clamped == 0

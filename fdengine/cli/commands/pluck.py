@@ -7,7 +7,6 @@ from fdengine.cli import file_options as options
 from fdengine.cli.progress import progress_bar
 
 STRUM_MS = 40.0
-VOICES = 128  # enough for a piano piece with the pedal down
 
 
 def command(
@@ -15,9 +14,10 @@ def command(
     words: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NOTE]... [KEY=VALUE]...",
-            help="Notes, as in E2, F#3, Bb2 or 440, and values for the strings, as in "
-            "brightness=0.8. 'fdengine effects strings' lists those.",
+            metavar="[NOTE]... [KEY=VALUE]... [EFFECT]...",
+            help="Notes, as in E2, F#3, Bb2 or 440; values for the strings, as in brightness=0.8, "
+            "which 'fdengine effects strings' lists; then effects. If the first effect is an "
+            "instrument, it plays in place of the strings.",
             show_default=False,
         ),
     ] = None,
@@ -40,41 +40,49 @@ def command(
     gain_db: Annotated[
         float | None, typer.Option(metavar="DB", help="The level of the peak. By default, -1.")
     ] = None,
+    preset: options.Preset = None,
+    channels: Annotated[int, typer.Option(metavar="N", help="2 for stereo.")] = 1,
+    hold: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S",
+            help="Release each note after this long. By default strings ring on, and other "
+            "instruments hold for 1 s.",
+        ),
+    ] = None,
 ) -> None:
     """Strum notes on waveguide strings, or play a MIDI file on them.
 
     \b
     fdengine pluck out.wav E2 A2 D3
     fdengine pluck out.wav A4 decay_s=5 brightness=0.8
-    fdengine pluck out.wav --midi song.mid
+    fdengine pluck out.wav E3 G3 B3 echo time_ms=250
+    fdengine pluck out.wav --midi song.mid --channels 2
     """
-    notes = [word for word in words or [] if "=" not in word]
-    _require_one_source(target, notes, midi)
-
     from fdengine import checks
-    from fdengine.cli import scores
+    from fdengine.cli.playing import split_notes, with_instrument
+    from fdengine.cli.scores import Score
     from fdengine.files.output import Output
-    from fdengine.presets.words import parse_effect
-    from fdengine.waveguide.strings import Strings
+    from fdengine.processor import Format
+
+    for name in target, *(words or []):
+        if name.lower().endswith((".mid", ".midi")):
+            raise ValueError(f"{name} is a MIDI file; play it with: pluck out.wav --midi {name}")
+    notes, others = split_notes(words or [])
+    if notes and midi is not None:
+        raise ValueError("give notes or --midi, not both")
+    if not notes and midi is None:
+        raise ValueError("there is nothing to play; give notes, as in: out.wav E2 A2 D3, or --midi")
+    if hold is not None and midi is not None:
+        raise ValueError("--hold is for notes; a MIDI file gives their lengths itself")
 
     output = Output(sample_format=sample_format, dither=dither, gain_db=gain_db)
     rate = checks.sample_rate(sample_rate, "--sample-rate")
-    pairs = [word for word in words or [] if "=" in word]
-    strings = parse_effect(Strings, pairs, voices=VOICES, open_strings=())
+    channels = checks.whole_number("--channels", channels, 1, checks.MAX_CHANNELS)
+    score = Score(with_instrument(others, preset), Format(rate, channels, "float64"))
     if midi is None:
-        length_s = scores.score_strum(strings, notes, rate, strum_ms)
+        score.strum(notes, strum_ms, hold)
     else:
-        length_s = scores.score_midi(strings, midi, rate)
-    length_s = length_s if seconds is None else seconds
+        score.play_midi(midi)
     with progress_bar(Path(target).name) as progress:
-        scores.perform(strings, target, length_s, rate, output, progress)
-
-
-def _require_one_source(target: str, notes: list[str], midi: str | None) -> None:
-    if notes and midi is not None:
-        raise ValueError(f"give notes or --midi, not both; {notes[0]!r} was taken for a note")
-    if not notes and midi is None:
-        raise ValueError("there is nothing to play; give notes, as in: out.wav E2 A2 D3, or --midi")
-    for name in target, *notes:
-        if name.lower().endswith((".mid", ".midi")):
-            raise ValueError(f"{name} is a MIDI file; play it with: pluck out.wav --midi {name}")
+        score.write(target, output, seconds, progress)

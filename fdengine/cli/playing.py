@@ -1,0 +1,53 @@
+"""The words of `fdengine pluck`: which are notes, and what the others ask to play them."""
+
+import itertools
+from collections.abc import Sequence
+
+from fdengine.presets.catalogue import find_effect
+from fdengine.presets.words import parse_effect, parse_effects
+from fdengine.processor import Chain, Processor
+from fdengine.processor.notes import frequency, warn_if_midi_number
+from fdengine.waveguide.strings import Strings
+
+VOICES = 128  # of the strings: enough for a piano piece with the pedal down
+
+
+def split_notes(words: Sequence[str]) -> tuple[list[float], list[str]]:
+    """The notes in hertz, and the other words."""
+    notes, others = [], []
+    for word in words:
+        if "=" in word or _is_effect(word):
+            others.append(word)
+        else:
+            notes.append(frequency(word))
+            if word.isdecimal():
+                warn_if_midi_number(int(word))
+    return notes, others
+
+
+def _is_effect(word: str) -> bool:
+    """A word that is neither counts as what it looks like, and so gets the right error."""
+    try:
+        frequency(word)
+    except ValueError:
+        try:
+            find_effect(word)
+        except ValueError:
+            return len(word) > 2 and not any(map(str.isdigit, word))
+        return True
+    return False
+
+
+def with_instrument(words: Sequence[str], preset: str | None) -> Chain:
+    """The preset and the effects, after `Strings` unless they begin with an instrument.
+
+    The key=value words before any effect belong to that instrument.
+    """
+    pairs = list(itertools.takewhile(lambda word: "=" in word, words))
+    effects: list[Processor] = list(parse_effects(words[len(pairs) :], preset))
+    if not (effects and getattr(effects[0], "is_instrument", False)):
+        effects.insert(0, Strings(open_strings=()))
+    first, values = effects[0], dict(effects[0]._values)
+    if isinstance(first, Strings) and first.voices == Strings.voices.default:
+        values["voices"] = VOICES
+    return Chain(parse_effect(type(first), pairs, **values), *effects[1:])
