@@ -15,6 +15,7 @@ from numba import config, from_dtype, types
 from numba.core import compiler, errors, serialize
 from numba.core.ccallback import CFunc
 from numba.core.compiler_lock import global_compiler_lock
+from numba.core.environment import Environment
 from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 
@@ -137,7 +138,19 @@ class _DiskCache:
         has_addresses = result.library.has_dynamic_globals  # they hold only in this process
         if is_still_exact(self.function) and not (has_warned or has_addresses):
             needs_runtime = b"NRT_" in result.library._get_compiled_object()
-            cache.store(self._item(signature), serialize.dumps((needs_runtime, result._reduce())))
+            *parts, environments = result._reduce()
+            parts.append([*map(_without_module, environments)])
+            cache.store(self._item(signature), serialize.dumps((needs_runtime, parts)))
+
+
+def _without_module(environment: Any) -> Any:
+    """Loading a kernel's environment imports its module, which may be a user's script, or gone.
+
+    Compiled code never reads the module's globals, so this module's serve as well.
+    """
+    moved = Environment(globals())
+    moved.env_name, moved.consts[:] = environment.env_name, environment.consts
+    return moved
 
 
 @functools.cache

@@ -1,4 +1,5 @@
 import os
+import runpy
 import subprocess
 import sys
 
@@ -94,6 +95,16 @@ def test_cache_serves_the_same_code_and_never_stale_or_damaged_code(tmp_path):
     for item in (tmp_path / "cache").rglob("*.code"):
         item.write_bytes(item.read_bytes()[:-100])
     assert run(3) == (3, True)
+
+
+def test_cached_kernel_does_not_import_the_module_that_it_came_from(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    (tmp_path / "mine.py").write_text("import numba\n@numba.njit\ndef halve(s): s.level /= 2")
+    halve = runpy.run_path(str(tmp_path / "mine.py"), run_name="gone")["halve"]
+    Routine(halve, types.none(), State(level=1.0))
+    (item,) = tmp_path.rglob("*.code")
+    monkeypatch.setattr(numba.core.environment.Environment, "_memo", {})  # as in a new process
+    assert cache.fetch(item.name)
 
 
 def test_cache_that_cannot_be_written_is_no_error(tmp_path, monkeypatch):
