@@ -1,6 +1,7 @@
 """Render a folder of files, on every core or on a cluster."""
 
 import contextlib
+import os
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
@@ -44,7 +45,8 @@ def render_many(
     rest: one warning counts the failures, and the result names them.
 
     Args:
-        ext: The extension of the outputs, such as "flac". By default each keeps its own.
+        ext: The extension of the outputs, such as "flac". By default each keeps its own,
+            and a type that is only read, such as M4A or a video, becomes WAV.
         skip_done: Leave alone the outputs that exist and are not older than their inputs.
         executor: Any `concurrent.futures` executor whose workers see the same folders, such as
             Dask's `client.get_executor()`. By default, a thread for each core.
@@ -124,6 +126,8 @@ def _extension(ext: object, output: Output) -> str:
     container = containers.EXTENSIONS.get(dotted.lower())
     if container is None:
         known = " ".join(containers.EXTENSIONS)
+        if dotted.lower() in containers.READ_ONLY_EXTENSIONS:
+            raise ValueError(f"{dotted} files can be read, but not written; use one of {known}")
         raise ValueError(f"no container has the extension {ext!r}; use one of {known}")
     if output.sample_format is not None:
         with explained("write", f"{dotted} files"):
@@ -145,12 +149,13 @@ def _results(
 ) -> Generator[Outcome, None, None]:
     """Outcomes as they finish. Other people's workers may have another working directory."""
     futures = {}
+    token = os.urandom(16).hex()
     try:
         for each in waiting:
             source = each.source.absolute() if absolute else each.source
             target = each.target.absolute() if absolute else each.target
             try:
-                futures[executor.submit(_render_one, job, source, target)] = each
+                futures[executor.submit(_render_one, job, source, target, token)] = each
             except BrokenExecutor as error:
                 yield _failed(each, error)
         yield from _collect(futures)
@@ -175,8 +180,12 @@ def _failed(planned: Outcome, error: Exception) -> Outcome:
     return replace(planned, error=f"cannot render {planned.source}: {cause}")
 
 
-def _render_one(job: Job, source: Path, target: Path) -> tuple[str, ...]:
-    """Runs in a worker, and returns the file's warnings."""
+def _render_one(job: Job, source: Path, target: Path, token: str) -> tuple[str, ...]:
+    """Runs in a worker, and returns the file's warnings.
+
+    `token` differs for each batch. Dask takes a call with the same arguments for the same task,
+    and would return its old result without writing the file.
+    """
     with explained("write", str(target)):
         target.parent.mkdir(parents=True, exist_ok=True)
     messages: list[str] = []

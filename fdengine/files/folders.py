@@ -1,18 +1,21 @@
 """Find the audio files of a folder, and where each one's result belongs."""
 
+import contextlib
 import os
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from fdengine.errors import FileError
-from fdengine.formats.audio.containers import EXTENSIONS
+from fdengine.formats.audio import signatures
+from fdengine.formats.audio.containers import EXTENSIONS, READ_ONLY_EXTENSIONS, VIDEO_EXTENSIONS
+from fdengine.formats.audio.reader import lacks_sound
 from fdengine.formats.problems import Unusable, explained
 
 # Windows hides these on every card and disk, though their names have no dot.
 _SYSTEM_FOLDERS = {"$RECYCLE.BIN", "System Volume Information"}
-# Audio that we cannot read. To skip it silently would look like success.
-_UNREADABLE = {".m4a", ".aac", ".wma", ".ape", ".wv", ".dsf"}
+_AUDIO_EXTENSIONS = (*EXTENSIONS, *READ_ONLY_EXTENSIONS)
 
 
 @dataclass(frozen=True)
@@ -37,21 +40,42 @@ def plan(folder: Path, out_folder: Path, ext: str | None) -> list[Outcome]:
         raise FileError(f"cannot write into {out_folder}: it is the input folder; choose another")
     found = dict(_walk(folder, frozenset({out_folder.resolve()})))
     if not found:
-        raise FileError(f"there are no audio files in {folder}; looked for {' '.join(EXTENSIONS)}")
+        known = " ".join(_AUDIO_EXTENSIONS)
+        raise FileError(f"there are no audio files in {folder}; looked for {known}")
 
     inputs = {source.resolve() for source, error in found.items() if not error}
     claimed: dict[Path, Path] = {}
     planned = []
+    names = _output_names([source for source, error in found.items() if not error], ext)
     for source, error in found.items():
-        target = out_folder / source.relative_to(folder)
-        if ext and not error:
-            target = target.with_suffix(ext)
+        target = out_folder / names.get(source, source).relative_to(folder)
         if not error and Path(os.path.realpath(target)) in inputs:
             error = f"cannot write {target}: it is one of the inputs"
         if not error and claimed.setdefault(target, source) != source:
             error = f"cannot write {source} to {target}: {claimed[target].name} goes there too"
         planned.append(Outcome(source, target, error))
     return planned
+
+
+def _output_names(sources: list[Path], ext: str | None) -> dict[Path, Path]:
+    """Each source with the extension of its output.
+
+    A type that is only read often lies beside a converted copy. Then a.m4a gives a.m4a.wav.
+    """
+    names = {source: source.with_suffix(ext or _output_extension(source)) for source in sources}
+    uses = Counter(str(name).casefold() for name in names.values())
+    for source, name in names.items():
+        if source.suffix.lower() in READ_ONLY_EXTENSIONS and uses[str(name).casefold()] > 1:
+            names[source] = source.with_name(source.name + name.suffix)
+    return names
+
+
+def _output_extension(source: Path) -> str:
+    if source.suffix.lower() in READ_ONLY_EXTENSIONS:
+        return ".wav"  # it holds any rate, channels and sample format, and floats do not clip
+    if source.suffix.lower() in (".ogg", ".oga") and _kind(source) == signatures.OGG_FLAC:
+        return ".flac"  # the Ogg that we write is lossy
+    return source.suffix
 
 
 def _walk(folder: Path, excluded: frozenset[Path]) -> Iterator[tuple[Path, str | None]]:
@@ -70,9 +94,23 @@ def _walk(folder: Path, excluded: frozenset[Path]) -> Iterator[tuple[Path, str |
             continue
         if is_folder:
             yield from _walk(path, excluded | {real})
-        elif path.suffix.lower() in _UNREADABLE:
-            yield path, f"cannot read {path}: convert {path.suffix} files to WAV or FLAC first"
-        elif path.suffix.lower() in EXTENSIONS:
-            # Opening a pipe would wait for ever.
-            problem = f"cannot read {path}: it is a broken link, a pipe or a device"
-            yield path, None if path.is_file() else problem
+        elif path.suffix.lower() not in _AUDIO_EXTENSIONS:
+            continue
+        elif not path.is_file():  # opening a pipe would wait for ever
+            yield path, f"cannot read {path}: it is a broken link, a pipe or a device"
+        elif not _has_no_audio(path):
+            yield path, None
+
+
+def _has_no_audio(path: Path) -> bool:
+    """Whether this is a video without a sound track, or TypeScript, which shares two extensions."""
+    extension = path.suffix.lower()
+    if extension in (".ts", ".mts") and _kind(path) is None:
+        return True
+    return extension in VIDEO_EXTENSIONS and lacks_sound(path)
+
+
+def _kind(path: Path) -> signatures.Kind | None:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return signatures.identify(file)
+    return None

@@ -9,6 +9,7 @@ from concurrent.futures import CancelledError, Executor, ThreadPoolExecutor
 from typing import Any
 
 MAX_WORKERS = 1024
+_MAX_WINDOWS_PROCESSES = 61  # a pool there can wait on no more
 
 _worker = threading.local()
 
@@ -41,6 +42,8 @@ def processes(count: int) -> Iterator[Executor]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
+    if os.name == "nt":
+        count = min(count, _MAX_WINDOWS_PROCESSES)
     context = multiprocessing.get_context("spawn")
     stop = context.Event()
     pool = ProcessPoolExecutor(count, context, _init_process, (stop,))

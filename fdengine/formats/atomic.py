@@ -60,7 +60,7 @@ class AtomicFile:
         if target.exists() and not os.access(target, os.W_OK):
             raise Unusable("it is read-only; make it writable, or choose another name")
         partial = target.with_name(f".{_stem(target)}.{os.urandom(4).hex()}.part")
-        self.file = io.FileIO(partial, "x+")
+        self.file = _create_renamable(partial)
         self._target, self._partial, self.can_seek = target, partial, True
         with contextlib.suppress(OSError):  # no old file, or a disk without owners and modes
             old = target.stat()
@@ -72,7 +72,12 @@ class AtomicFile:
         """Write all of it. The file is unbuffered, so a failure shows here and not later."""
         rest = memoryview(data)
         while rest:
-            written = self.file.write(rest)
+            try:
+                written = self.file.write(rest)
+            except OSError as error:
+                if error.errno == errno.EINVAL and os.name == "nt" and not self.can_seek:
+                    raise OSError(errno.EPIPE, "broken pipe") from error  # as POSIX reports it
+                raise
             if written is None:
                 raise OSError(errno.EAGAIN, "the pipe is set not to wait for its reader")
             rest = rest[written:]
@@ -95,6 +100,28 @@ class AtomicFile:
             self.file.close()
         if self._partial:
             self._partial.unlink(missing_ok=True)
+
+
+def _create_renamable(path: Path) -> io.FileIO:
+    """Create a file that can be renamed while it is open. Windows must be asked to allow that."""
+    if sys.platform != "win32":
+        return io.FileIO(path, "x+")
+
+    import ctypes
+    import msvcrt
+    from ctypes import wintypes
+
+    read_and_write, share_read_write_delete, create_new, normal = 0xC000_0000, 7, 1, 0x80
+    create = ctypes.WinDLL("kernel32", use_last_error=True).CreateFileW
+    word, pointer = wintypes.DWORD, wintypes.LPVOID
+    create.argtypes = wintypes.LPCWSTR, word, word, pointer, word, word, pointer
+    create.restype = wintypes.HANDLE
+    handle = create(
+        str(path), read_and_write, share_read_write_delete, None, create_new, normal, None
+    )
+    if handle == wintypes.HANDLE(-1).value:
+        raise ctypes.WinError(ctypes.get_last_error())
+    return io.FileIO(msvcrt.open_osfhandle(handle, os.O_RDWR | os.O_NOINHERIT), "r+")
 
 
 def _stem(target: Path) -> str:

@@ -22,6 +22,10 @@ class Unusable(Exception):
     """Why a file cannot be used, raised where its name is not known. See `explained`."""
 
 
+class UnknownCodec(Unusable):
+    """libsndfile cannot decode a file, but FFmpeg may."""
+
+
 def python_warning(message: str) -> None:
     warnings.warn(message, stacklevel=3)
 
@@ -51,8 +55,11 @@ def _cause(error: OSError, name: str) -> str:
     if error.errno == errno.ENOENT:
         folder = Path(name).parent
         return "there is no such file" if folder.is_dir() else f"there is no folder {folder}"
+    # Windows says "permission denied" of a folder.
+    is_refused = os.name == "nt" and error.errno == errno.EACCES and error.filename
+    if error.errno == errno.EISDIR or (is_refused and os.path.isdir(error.filename)):  # noqa: PTH112
+        return "it is a folder; give the name of a file"
     causes: dict[int | None, str] = {
-        errno.EISDIR: "it is a folder; give the name of a file",
         errno.ENOSPC: "the disk is full; free some space, or write to another disk",
         errno.EPIPE: "the next program in the pipe has stopped reading",
     }

@@ -1,4 +1,6 @@
+import functools
 import os
+import shutil
 import threading
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -8,7 +10,7 @@ import pytest
 import soundfile
 
 import fdengine as fd
-from tests.formats.samples import noise
+from tests.formats.samples import ffmpeg, needs_ffmpeg, noise
 
 NAMES = ["a.wav", "day 1/b.FLAC", "day 1/night/c.aif"]
 
@@ -71,6 +73,44 @@ def test_two_inputs_never_overwrite_one_output(card, tmp_path):
     assert soundfile.info(tmp_path / "out" / "a.w64").frames == 7
 
 
+@needs_ffmpeg
+@pytest.mark.parametrize("ext", [None, "aiff"])
+def test_types_that_are_only_read_are_found_and_given_a_lossless_output(card, tmp_path, ext):
+    pytest.importorskip("av")
+    sound, video = ["-map", "0"], ["-map", "1", "-c:v", "mpeg4"]
+    ffmpeg(
+        *("-i", card / "a.wav", "-f", "lavfi", "-i", "color=s=16x16:d=0.1"),
+        *(*sound, card / "a.m4a", *sound, "-c:a", "flac", card / "f.oga"),
+        *(*sound, *video, card / "clip.MOV", *video, card / "timelapse.mp4"),
+    )
+    (card / "index.ts").write_text("export {}")
+    outcomes = fd.render_many(card, tmp_path / "out", ext=ext)
+    names = {each.source.name: each.target.name for each in outcomes if each.source.parent == card}
+    usual = ext or "wav"
+    assert names == {
+        "a.m4a": f"a.m4a.{usual}",
+        "a.wav": f"a.{usual}",
+        "clip.MOV": f"clip.{usual}",
+        "f.oga": f"f.{ext or 'flac'}",
+    }
+    assert {soundfile.info(tmp_path / "out" / name).frames for name in names.values()} == {100}
+
+
+def test_an_executor_that_remembers_results_renders_again(card, tmp_path):
+    class Remembering(ThreadPoolExecutor):
+        """As Dask does for as long as it holds a task."""
+
+        @functools.cache  # noqa: B019
+        def submit(self, *call):
+            return super().submit(*call)
+
+    with Remembering(1) as pool:
+        for _ in range(2):
+            shutil.rmtree(tmp_path / "out", ignore_errors=True)
+            fd.render_many(card, tmp_path / "out", executor=pool)
+            assert files_in(tmp_path / "out") == NAMES
+
+
 def test_no_input_is_overwritten(card):
     with pytest.raises(fd.FileError, match="it is the input folder"):
         fd.render_many(card, card / "day 1" / "..")
@@ -96,7 +136,8 @@ def test_a_second_run_does_only_what_is_missing_or_stale(card, tmp_path):
         ("none", {}, fd.FileError, "no such folder"),
         ("card/a.wav", {}, fd.FileError, "not a folder"),
         ("empty", {}, fd.FileError, "no audio files"),
-        ("card", {"ext": "m4a"}, ValueError, "no container"),
+        ("card", {"ext": "xyz"}, ValueError, "no container"),
+        ("card", {"ext": "m4a"}, ValueError, "read, but not written"),
         ("card", {"sample_format": "x"}, ValueError, "no sample format"),
         ("card", {"ext": "flac", "sample_format": "float32"}, fd.FileError, "cannot hold"),
         ("card", {"executor": 4}, TypeError, "get_executor"),

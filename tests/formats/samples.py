@@ -1,6 +1,7 @@
 """Audio files built byte by byte, and read back without the product's help."""
 
 import contextlib
+import itertools
 import os
 import shutil
 import signal
@@ -10,6 +11,7 @@ import threading
 
 import numpy as np
 import pytest
+import scipy.signal
 
 from fdengine.files.output import Output, write_blocks
 from fdengine.formats.audio.reader import Reader
@@ -18,6 +20,7 @@ needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="FFmpeg is 
 needs_sox = pytest.mark.skipif(not shutil.which("sox"), reason="SoX is not installed")
 
 RAMP = np.arange(-500, 500, dtype="<i2") * 7
+ID3V1 = b"TAG" + b"Dawn".ljust(124, b"\0") + bytes([17])
 PCM_GUID = bytes.fromhex("0100000000001000800000aa00389b71")
 
 
@@ -95,6 +98,34 @@ def convert(source, target, **options):
 def ffmpeg(*words, **options):
     command = ["ffmpeg", "-v", "error", "-y", *map(str, words)]
     return subprocess.run(command, check=True, capture_output=True, **options).stdout
+
+
+def decoded_by_ffmpeg(path, channels=2):
+    return np.frombuffer(ffmpeg("-i", path, "-f", "f64le", "-"), "<f8").reshape(-1, channels)
+
+
+def encode(source, options):
+    """Make several files beside `source` in one run of FFmpeg, given the options for each name."""
+    outputs = [[*words.split(), source.with_name(name)] for name, words in options.items()]
+    ffmpeg("-i", source, *itertools.chain(*outputs))
+
+
+def lag(samples, original):
+    """How many frames late the first channel is."""
+    correlation = scipy.signal.correlate(samples[:, 0], original[:, 0])
+    return correlation.argmax() - (len(original) - 1)
+
+
+def ape_tag(**items):
+    body = b"".join(
+        struct.pack("<II", len(value), 0) + name.encode() + b"\0" + value
+        for name, value in items.items()
+    )
+    header, footer = (
+        struct.pack("<8sIIII8x", b"APETAGEX", 2000, len(body) + 32, len(items), flags)
+        for flags in (0xA000_0000, 0x8000_0000)
+    )
+    return header + body + footer
 
 
 def probe(path, entries):

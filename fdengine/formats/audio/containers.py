@@ -53,6 +53,7 @@ SAMPLE_FORMATS = {
         SampleFormat("mp3", "MPEG_LAYER_III", 32, "lossy", max_channels=2),
     )
 }
+OTHER_LOSSY = SampleFormat("lossy", "", 32, "lossy")  # AAC and the others that are only read
 _BY_SUBTYPE = {each.subtype: each.name for each in SAMPLE_FORMATS.values()} | {
     "PCM_U8": "pcm8",
     "ALAC_20": "pcm24",  # ALAC is only read: libsndfile's encoder garbles loud 24-bit stereo
@@ -99,6 +100,15 @@ CONTAINERS = (
     Container("MP3", (".mp3",), ("mp3",)),
 )
 EXTENSIONS = {extension: each for each in CONTAINERS for extension in each.extensions}
+# Types that are only read. A batch looks for these too.
+VIDEO_EXTENSIONS = (
+    *(".mp4", ".m4v", ".mov", ".3gp", ".3g2", ".mkv", ".webm", ".avi", ".wmv", ".asf", ".flv"),
+    *(".ogv", ".mpg", ".mpeg", ".vob", ".ts", ".mts", ".m2ts", ".mxf"),
+)
+READ_ONLY_EXTENSIONS = (
+    *(".m4a", ".m4b", ".m4r", ".3ga", ".aac", ".mka", ".weba", ".wma", ".mp2", ".ac3", ".eac3"),
+    *(".dts", ".amr", ".spx", ".ape", ".wv", ".tta", ".mpc", ".dsf", ".dff", *VIDEO_EXTENSIONS),
+)
 
 # Ogg puts the centre second and the LFE last. For each count of channels: the WAV (and FLAC)
 # channel index of each Ogg channel.
@@ -121,6 +131,8 @@ def container_of(name: str) -> Container:
     if path.is_dir():
         raise Unusable("it is a folder; give the name of a file")
     given = f"the type {path.suffix} is not known" if path.suffix else "it has no extension"
+    if path.suffix.lower() in READ_ONLY_EXTENSIONS:
+        given = f"{path.suffix} files can be read, but not written"
     raise Unusable(f"{given}; end the name with one of {' '.join(EXTENSIONS)}")
 
 

@@ -1,108 +1,120 @@
-"""MP3 files that state no length, or begin with junk, as those saved from a broadcast do.
+"""MPEG audio that states no length, begins with junk, or is wrapped in a WAV file.
 
-libsndfile guesses a length from the size and the first bit rate, and stops there even if most
-of the sound is still to come. From a pipe it cannot guess, so we feed it whole frames through one.
+libsndfile guesses a length from the size and the first bit rate, and stops there even if most of
+the sound is still to come. So we count the MPEG frames, and pad them until its guess is too long.
 """
 
-import contextlib
-import os
-import threading
+import io
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from fdengine.formats.metadata import id3
+from fdengine.formats.audio import damage
+from fdengine.formats.audio.spliced import Piece, Repair
+from fdengine.formats.metadata import id3, trailers
 from fdengine.formats.metadata.chunks import read_at
 
+WAV_CODES = 0x50, 0x55  # in the `fmt ` chunk: Layers I and II, and Layer III
 _HEADER_BYTES = 4
-_SYNC_AND_LAYER_3 = 0xE2  # of a header's second byte, without the version and the checksum flag
-_KILOBITS_MPEG1 = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
-_KILOBITS_MPEG2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
-# By the two version bits: bit rates, samples in a frame, and sample rates.
-_VERSIONS = {
-    3: (_KILOBITS_MPEG1, 1152, (44100, 48000, 32000)),
-    2: (_KILOBITS_MPEG2, 576, (22050, 24000, 16000)),
-    0: (_KILOBITS_MPEG2, 576, (11025, 12000, 8000)),
+_MPEG1, _LAYER_2, _LAYER_3, _MONO = 3, 2, 1, 3  # as a frame's header codes them
+_KILOBITS_MPEG1 = {
+    _LAYER_2: (0, 32, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 384, 0),
+    _LAYER_3: (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0),
 }
+_KILOBITS_MPEG2 = (0, 8, 16, 24, 32, 40, 48, 56, 64, 80, 96, 112, 128, 144, 160, 0)
+_SAMPLE_RATES = {_MPEG1: (44100, 48000, 32000), 2: (22050, 24000, 16000), 0: (11025, 12000, 8000)}
 _FRAMES_TO_TRUST = 3  # junk can hold one false sync word, but not this many in a row
 _SEARCH_BYTES = 2**14
-_LENGTH_HEADER_BYTES = 48  # "Xing" or "Info" stands this near the start of the first frame
-_OTHER_CONTAINERS = (b"OggS", b"fLaC", b"FORM", b"RIFF")
+_XING_BYTES = 52  # a Xing header's name, flags and count lie this near the start of its frame
 
 
-def _frame_bytes(file: BinaryIO, position: int) -> int:
-    """The size of the Layer III frame that starts here, or 0 if none does."""
-    header = read_at(file, position, _HEADER_BYTES)
-    if len(header) < _HEADER_BYTES or header[0] != 0xFF or header[1] & 0xE6 != _SYNC_AND_LAYER_3:
-        return 0
-    version, bit_rate = header[1] >> 3 & 3, header[2] >> 4
-    sample_rate, padding = header[2] >> 2 & 3, header[2] >> 1 & 1
-    if version not in _VERSIONS or sample_rate == 3:
-        return 0
-    kilobits, samples, hertz = _VERSIONS[version]
-    size = samples * kilobits[bit_rate] * 1000 // 8 // hertz[sample_rate]
-    return size and size + padding
+class _Frame(NamedTuple):
+    start: int
+    end: int
+    samples: int
+    layout: tuple[int, int, bool]  # layer, rate, and whether mono: the decoder stops at a change
 
 
-def _starts_frames(file: BinaryIO, position: int) -> bool:
+def starts_near(file: BinaryIO, position: int) -> bool:
+    return _resynchronise(file, position) is not None
+
+
+def starts_at(file: BinaryIO, position: int) -> bool:
     for _ in range(_FRAMES_TO_TRUST):
-        if not (size := _frame_bytes(file, position)):
+        if not (frame := _frame_at(file, position)):
             return False
-        position += size
+        position = frame.end
     return True
 
 
-def _search(file: BinaryIO, position: int) -> int | None:
-    """Resynchronise: the first run of valid frames in the next `_SEARCH_BYTES`."""
+def repair(file: BinaryIO, audio: range) -> Repair:
+    """A view of the frames in this range of bytes, between the file's ID3 tags."""
+    frames = _frames(file, audio)
+    if not (first := next(frames, None)):
+        return Repair()
+    tag, length = range(id3.tag_end(file)), file.seek(0, io.SEEK_END)
+    stated = _xing_count(file, first)
+    if stated:
+        is_bare = first.start == tag.stop
+        return Repair(() if is_bare else [tag, range(first.start, audio.stop)])
+    if stated == 0:  # the encoder was killed before it could fill in the count
+        first = next(frames, first)
+
+    runs, count, warning = [range(first.start, first.end)], 1, ""
+    for frame in frames:
+        if frame.layout != first.layout:
+            warning = damage.JOINED
+            runs.append(range(frame.start, audio.stop))  # the decoder looks ahead as it opens
+            break
+        start = runs.pop().start if runs[-1].stop == frame.start else frame.start
+        runs.append(range(start, frame.end))
+        count += 1
+    padding = range(length, length + (count + 1) * (first.end - first.start + 1))
+    pieces: list[Piece] = [tag, *runs, padding, range(trailers.find(file).start, length)]
+    return Repair(pieces, warning, count * first.samples)
+
+
+def _frame_at(file: BinaryIO, position: int) -> _Frame | None:
+    header = read_at(file, position, _HEADER_BYTES)
+    if len(header) < _HEADER_BYTES or header[0] != 0xFF or header[1] < 0xE0:
+        return None
+    version, layer = header[1] >> 3 & 3, header[1] >> 1 & 3
+    bit_rate, rate, padding = header[2] >> 4, header[2] >> 2 & 3, header[2] >> 1 & 1
+    if version not in _SAMPLE_RATES or layer not in _KILOBITS_MPEG1 or rate == 3:
+        return None
+    kilobits = (_KILOBITS_MPEG1[layer] if version == _MPEG1 else _KILOBITS_MPEG2)[bit_rate]
+    if not kilobits:
+        return None
+    samples = 1152 if version == _MPEG1 or layer == _LAYER_2 else 576
+    hertz = _SAMPLE_RATES[version][rate]
+    end = position + samples * kilobits * 1000 // 8 // hertz + padding
+    return _Frame(position, end, samples, (layer, hertz, header[3] >> 6 == _MONO))
+
+
+def _resynchronise(file: BinaryIO, position: int) -> int | None:
+    """The first run of valid frames in the next `_SEARCH_BYTES`."""
     for offset, byte in enumerate(read_at(file, position, _SEARCH_BYTES)):
-        if byte == 0xFF and _starts_frames(file, position + offset):
+        if byte == 0xFF and starts_at(file, position + offset):
             return position + offset
     return None
 
 
-def starts_with_junk(file: BinaryIO) -> bool:
-    start = id3.tag_end(file)
-    if read_at(file, start, 4) in _OTHER_CONTAINERS:
-        return False
-    return _search(file, start) not in (None, start)
-
-
-def lacks_length(file: BinaryIO) -> bool:
-    start = id3.tag_end(file)
-    head = read_at(file, start, _LENGTH_HEADER_BYTES)
-    return _starts_frames(file, start) and b"Xing" not in head and b"Info" not in head
-
-
-def _frames(file: BinaryIO) -> Iterator[bytes]:
-    position, length = id3.tag_end(file), file.seek(0, os.SEEK_END)
-    while position < length:
-        found = _search(file, position)
+def _frames(file: BinaryIO, audio: range) -> Iterator[_Frame]:
+    position = audio.start
+    while position < audio.stop:
+        found = _resynchronise(file, position)
         position = position + _SEARCH_BYTES if found is None else found
-        while found is not None and (size := _frame_bytes(file, position)):
-            if position + size <= length:
-                yield read_at(file, position, size)
-            position += size
+        while found is not None and (frame := _frame_at(file, position)):
+            if frame.end > audio.stop:
+                return
+            yield frame
+            position = frame.end
 
 
-@contextlib.contextmanager
-def as_pipe(file: BinaryIO) -> Iterator[int]:
-    """The read end of a pipe that carries the file's frames. Close it before leaving."""
-    outlet, inlet = os.pipe()
-    failures = []
-
-    def feed() -> None:
-        try:
-            with os.fdopen(inlet, "wb") as pipe:
-                pipe.writelines(_frames(file))
-        except BrokenPipeError:
-            pass  # the decoder has had all that it wants
-        except OSError as error:
-            failures.append(error)
-
-    feeder = threading.Thread(target=feed, name="fdengine-mp3", daemon=True)
-    feeder.start()
-    try:
-        yield outlet
-    finally:
-        feeder.join()
-    if failures:  # to the decoder, a failing disk looked like the end
-        raise failures[0]
+def _xing_count(file: BinaryIO, frame: _Frame) -> int | None:
+    """The count of frames in a Xing header: 0 if it is left out, None if this frame is audio."""
+    head = read_at(file, frame.start, _XING_BYTES)
+    for name in b"Xing", b"Info":
+        if fields := head.partition(name)[2]:
+            has_count = int.from_bytes(fields[:4]) & 1
+            return int.from_bytes(fields[4:8]) if has_count else 0
+    return None

@@ -1,30 +1,35 @@
 """Read any audio file or pipe in blocks, and lose no frame of it."""
 
 import contextlib
-import io
 import os
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, BinaryIO, Protocol, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Protocol, Self
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.formats.audio import wav_header
+from fdengine.errors import Error, import_extra
+from fdengine.formats.audio import signatures, wav_header
 from fdengine.formats.audio.containers import SampleFormat
-from fdengine.formats.audio.pcm import Unpacker
+from fdengine.formats.audio.wav_decoder import WavDecoder, is_pipe
 from fdengine.formats.metadata.model import Metadata
 from fdengine.formats.problems import (
     STANDARD_STREAM,
     PathLike,
+    UnknownCodec,
     Unusable,
     Warn,
     explained,
     file_name,
     python_warning,
 )
+
+if TYPE_CHECKING:
+    from fdengine.formats.audio.media_decoder import MediaDecoder
+    from fdengine.formats.audio.sndfile_decoder import SndfileDecoder
 
 BLOCK_SAMPLES = 2**17  # large enough to hide Python's cost, small enough for the CPU's cache
 _HEAD_BYTES = 2**16  # how far into a pipe we look for the start of the samples
@@ -45,7 +50,8 @@ class Decoder(Protocol):
     warning: str  # what is wrong with the file, though it can be read
 
     def read(self, frames: int, dtype: np.dtype[Any]) -> Samples: ...
-    def seek(self, frame: int) -> None: ...
+    def seek(self, frame: int) -> int:
+        """Go to `frame`, or to the nearest earlier one that can be found exactly. Returns which."""
 
 
 class Reader:
@@ -63,7 +69,7 @@ class Reader:
         self.name = "standard input" if path == STANDARD_STREAM else path
         self.position = 0
         self._warn = warn
-        self._has_warned = False
+        self._warned = {""}
         with explained("read", self.name), contextlib.ExitStack() as resources:
             self._decoder = decoder = _open_decoder(path, seekable, resources)
             _check_limits(decoder)
@@ -98,7 +104,10 @@ class Reader:
     def seek(self, frame: int) -> None:
         """Make `frame` the next to be read. Past the end, reads are empty."""
         with explained("read", self.name):
-            self._decoder.seek(frame)
+            left = frame - self._decoder.seek(frame)
+            step, dtype = block_frames(self.channels), self.sample_format.dtype
+            while left > 0 and (skipped := len(self._decoder.read(min(left, step), dtype))):
+                left -= skipped
         self.position = frame
 
     def close(self) -> None:
@@ -112,44 +121,20 @@ class Reader:
         self.close()
 
     def _warn_once(self) -> None:
-        if self._decoder.warning and not self._has_warned:
-            self._has_warned = True
+        if self._decoder.warning not in self._warned:
+            self._warned.add(self._decoder.warning)
             self._warn(f"{self.name} {self._decoder.warning}")
 
 
-class _WavDecoder:
-    """WAV that needs no codec. `ahead` holds samples that were read along with a pipe's header."""
+def lacks_sound(path: Path) -> bool:
+    """Whether this is a valid video with no audio stream. False if that cannot be told."""
+    with contextlib.suppress(ImportError, OSError, Unusable), path.open("rb", buffering=0) as file:
+        from fdengine.formats.audio.media_streams import demux
 
-    def __init__(self, file: BinaryIO, header: wav_header.Header, ahead: bytes = b"") -> None:
-        layout = header.layout
-        assert layout.sample_format is not None
-        self.sample_rate, self.channels = layout.sample_rate, layout.channels
-        self.sample_format, self.metadata = layout.sample_format, header.metadata
-        self.warning = header.warning
-        self._frame_bytes = layout.width * layout.channels
-        self.frames = (
-            None if header.size == wav_header.ENDLESS else header.size // self._frame_bytes
-        )
-        self._file, self._header, self._ahead = file, header, io.BytesIO(ahead)
-        self._unpacker = Unpacker(layout)
-        self._offset = 0
-
-    def read(self, frames: int, dtype: np.dtype[Any]) -> Samples:
-        wanted = min(frames * self._frame_bytes, self._header.size - self._offset)
-        raw = self._ahead.read(wanted)
-        raw += self._file.read(wanted - len(raw))
-        self._offset += len(raw)
-        if len(raw) < wanted and self.frames is not None:
-            self.warning = wav_header.cut_off(self._offset, self._header.size)
-        elif frames and not wanted and not self._file.seekable():
-            rest = self._ahead.read(_HEAD_BYTES) + self._file.read(_HEAD_BYTES)
-            if rest[1:].strip(b"\0"):  # more than padding
-                self.warning = "goes on after the end that its header states; the rest is left out"
-        return self._unpacker.unpack(raw[: len(raw) - len(raw) % self._frame_bytes], dtype)
-
-    def seek(self, frame: int) -> None:
-        self._offset = min(frame * self._frame_bytes, self._header.size)
-        self._file.seek(self._header.start + self._offset)
+        if kind := signatures.identify(file):
+            with demux(file, kind) as container:
+                return bool(container.streams.video and not container.streams.audio)
+    return False
 
 
 def _open_decoder(path: str, seekable: bool, resources: contextlib.ExitStack) -> Decoder:
@@ -161,19 +146,46 @@ def _open_decoder(path: str, seekable: bool, resources: contextlib.ExitStack) ->
     head = file.read(_HEAD_BYTES)
     if not head:
         raise Unusable("it is empty")
-    if not file.seekable():
+    if is_pipe(file):
         header = wav_header.parse_start(head) if wav_header.is_wav(head) else None
         if header and header.layout.sample_format and not seekable:
-            return _WavDecoder(file, header, head[header.start :])
+            return WavDecoder(file, header, head[header.start :])
         file = _copy_of_pipe(head, file, resources)
     header = wav_header.parse(file) if wav_header.is_wav(head) else None
     if header and header.layout.sample_format:
         file.seek(header.start)
-        return _WavDecoder(file, header)
+        return WavDecoder(file, header)
+    return resources.enter_context(contextlib.closing(_open_codec(file, header, path)))
 
-    from fdengine.formats.audio.sndfile_decoder import SndfileDecoder  # slow to import
 
-    return resources.enter_context(contextlib.closing(SndfileDecoder(file, header, path)))
+def _open_codec(
+    file: BinaryIO, header: wav_header.Header | None, path: str
+) -> "SndfileDecoder | MediaDecoder":
+    """Both libraries are slow to import, so each is loaded only for a file that needs it."""
+    kind, failure = signatures.identify(file), None
+    if kind is None or kind.sndfile_first:
+        from fdengine.formats.audio.sndfile_decoder import SndfileDecoder
+
+        try:
+            return SndfileDecoder(file, header, path)
+        except UnknownCodec as error:
+            if kind is None:
+                raise
+            failure = error
+    try:
+        what = f"{kind.name} that libsndfile cannot decode" if failure else kind.name
+        import_extra("av", extra="media", purpose=f"it is {what}, which")
+    except Error as error:
+        if failure and kind.name == "FLAC":  # it has no other codec, so it is damaged
+            raise failure from None
+        raise Unusable(str(error)) from None
+
+    from fdengine.formats.audio.media_decoder import MediaDecoder
+
+    try:
+        return MediaDecoder(file, kind, header)
+    except Unusable as error:
+        raise failure or error from None
 
 
 def _copy_of_pipe(head: bytes, pipe: BinaryIO, resources: contextlib.ExitStack) -> BinaryIO:

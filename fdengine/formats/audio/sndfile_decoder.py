@@ -1,32 +1,30 @@
-"""Files that libsndfile decodes: all but plain WAV."""
+"""Files that libsndfile decodes: all the usual ones but plain WAV."""
 
 import contextlib
 import io
 import os
 import re
-from dataclasses import replace
-from typing import Any, BinaryIO
+from collections.abc import Callable
+from typing import Any, BinaryIO, TypeVar
 
 import numpy as np
 import soundfile
 
 from fdengine.checks import Samples
-from fdengine.formats.audio import mp3, wav_header
+from fdengine.formats.audio import damage, repairs, wav_header
 from fdengine.formats.audio.containers import OGG_CHANNEL_ORDER, sample_format_of
-from fdengine.formats.metadata import id3
-from fdengine.formats.metadata.chunks import read_at
+from fdengine.formats.audio.spliced import SplicedFile
 from fdengine.formats.metadata.scan import read_metadata
-from fdengine.formats.problems import Unusable
+from fdengine.formats.problems import UnknownCodec, Unusable
+from fdengine.formats.side_thread import SideThread
 
 _UNKNOWN_LENGTH = 2**62  # libsndfile reports a length near 2**63 when it has none
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
-_SKIP_FRAMES = 2**14
-# libsndfile corrects the size of a cut-off file, and says so only in its log.
-_CORRECTED_SIZE = re.compile(r"(?:SSND|Data Size|data|riff) *: (\d+) \(should be (\d+)\)")
-_PLACEHOLDER_SIZES = range(0x7F00_0000, 0x8000_0001)  # as SoX writes to a pipe
-_OGG_PAGE, _OGG_STREAM_NUMBER, _OGG_MAX_PAGE_BYTES = b"OggS\0", slice(14, 18), 2**16
-_MP3_TRAILER_BYTES = 2**13  # tags after the last frame are shorter than this
-_JOINED = "is several files joined, or holds several streams; only the first is used"
+_SALVAGE_FRAMES = 16  # the shortest block of FLAC
+# In the rare containers whose sizes we do not check, only libsndfile's log shows a cut.
+_CORRECTED_SIZE = re.compile(r"(?:BODY|Data Size) *: (\d+) \(should be (\d+)\)")
+
+Result = TypeVar("Result")
 
 
 class _Sequential(soundfile.SoundFile):
@@ -43,102 +41,147 @@ class SndfileDecoder:
     """The `Decoder` of a file on disk. A compressed WAV brings its parsed header."""
 
     _sound: _Sequential
+    _position: int
 
     def __init__(self, file: BinaryIO, header: wav_header.Header | None, name: str) -> None:
         # Unbuffered, because libsndfile moves the position of the same open file.
         self._file = io.FileIO(file.fileno(), closefd=False)
-        self._decoder = contextlib.ExitStack()
-        is_named_mp3 = not header and name.lower().endswith(".mp3")
-        self._through_pipe = is_named_mp3 and mp3.starts_with_junk(self._file)
-        with self._decoder:
+        self._repair = repairs.choose(self._file, header, name)
+        self._resources = contextlib.ExitStack()
+        self._view: SplicedFile | None = None
+        with self._resources:
             self._start()
             sound = self._sound
             _refuse_unreliable(sound)
             self._kind, tags, log = sound.format, sound.copy_metadata(), sound.extra_info
             self.sample_format = sample_format_of(sound.subtype)
+            self.sample_rate: int = sound.samplerate
+            self.channels: int = sound.channels
+            stated = sound.frames if sound.frames < _UNKNOWN_LENGTH else None
+        self.frames: int | None = self._repair.frames or stated
         self.metadata = (
             header.metadata
             if header
-            else read_metadata(self._file, self._kind, sound.channels, tags)
+            else read_metadata(self._file, self._kind, self.channels, tags)
         )
-        self.warning = header.warning if header else self._warning_at_open(log)
-        if self._through_pipe and id3.tag_end(self._file):
-            self.metadata = replace(self.metadata, lost=("ID3 tags",))
-        self._through_pipe |= self._kind == "MP3" and mp3.lacks_length(self._file)
-        self._start()
-        self.sample_rate: int = self._sound.samplerate
-        self.channels: int = self._sound.channels
+        self.warning = (header and header.warning) or self._repair.warning or self._logged(log)
         self._order = OGG_CHANNEL_ORDER.get(self.channels) if self._kind == "OGG" else None
-        is_known = self._sound.frames < _UNKNOWN_LENGTH
-        self.frames: int | None = self._sound.frames if is_known else None
+        self._end = _UNKNOWN_LENGTH if self.frames is None else self.frames
+        self._start()
 
     def read(self, frames: int, dtype: np.dtype[Any]) -> Samples:
+        # Never past the stated end, where the decoder would fail on a tag or on our padding.
+        wanted = min(frames, self._end - self._position)
         try:
-            block = self._sound.read(frames, dtype.name, always_2d=True)
-        except soundfile.LibsndfileError as error:
-            raise Unusable(
-                f"it is damaged or cut off, after frame {self._position} ({_reason(error)}); "
-                "FFmpeg may be able to save the rest"
-            ) from None
-        self._position += len(block)
+            block = self._decode(wanted, dtype)
+        except soundfile.LibsndfileError:
+            block = self._salvage(wanted, dtype)
         if len(block) < frames:
             self.warning = self.warning or self._warning_at_end()
         return block.take(np.argsort(self._order), axis=1) if self._order else block
 
-    def seek(self, frame: int) -> None:
-        if self.sample_format.kind in ("integer", "float") and frame < (self.frames or 0):
-            try:
-                self._position = self._sound.seek(frame)
-            except soundfile.LibsndfileError as error:
-                raise Unusable(f"it is damaged near frame {frame} ({_reason(error)})") from None
-            return
-        # A codec's own seek is inexact or missing, so decode up to the frame.
-        if frame < self._position:
+    def seek(self, frame: int) -> int:
+        is_exact = self.sample_format.kind in ("integer", "float")  # a lossy codec's seek is not
+        if is_exact and frame < min(self.frames or 0, self._end):
+            with contextlib.suppress(soundfile.LibsndfileError):
+                self._position = self._call(self._sound.seek, frame)
+                return frame
             self._start()
-        while (left := frame - self._position) > 0:
-            if not len(self.read(min(left, _SKIP_FRAMES), self.sample_format.dtype)):
-                break
+        elif frame < self._position:
+            self._start()
+        return self._position
 
     def close(self) -> None:
-        self._decoder.close()
+        self._resources.close()
 
     def _start(self) -> None:
-        """Open a decoder at frame 0, on a descriptor of its own: a failure closes that."""
+        """Open a decoder at frame 0."""
         self.close()
         self._position = self._file.seek(0)
-        if self._through_pipe:
-            self._descriptor = self._decoder.enter_context(mp3.as_pipe(self._file))
-        else:
-            self._descriptor = os.dup(self._file.fileno())
         try:
-            self._sound = self._decoder.enter_context(_Sequential(self._descriptor))
+            self._sound = self._open_view() if self._repair.pieces else self._open_descriptor()
         except soundfile.LibsndfileError as error:
+            self.close()
             if error.code == _UNRECOGNISED_FORMAT:
                 cause = "it is not audio of a known type; convert it to WAV or FLAC first"
             else:
                 cause = f"it is damaged, or its codec is unknown ({_reason(error)})"
-            self.close()
-            raise Unusable(cause) from None
+            raise UnknownCodec(cause) from None
 
-    def _warning_at_open(self, log: str) -> str:
-        if self._kind == "OGG" and _ends_in_another_stream(self._file):
-            return _JOINED
+    def _open_descriptor(self) -> _Sequential:
+        descriptor = os.dup(self._file.fileno())  # its own, since a failure to open may close it
+        # On Windows libsndfile closes only the handle, and would leak the C runtime's slot.
+        we_close = os.name == "nt"
+        if we_close:
+            self._resources.callback(_close_quietly, descriptor)
+        return self._resources.enter_context(_Sequential(descriptor, closefd=not we_close))
+
+    def _open_view(self) -> _Sequential:
+        self._view = SplicedFile(self._file, self._repair.pieces)
+        # Ctrl-C lands in the main thread, and would be swallowed there inside a callback from C.
+        self._thread = self._resources.enter_context(SideThread("fdengine-decoder"))
+        sound = self._call(_Sequential, self._view)
+        self._resources.callback(self._thread.submit, sound.close)
+        return sound
+
+    def _call(self, action: Callable[..., Result], *arguments: Any) -> Result:
+        if self._view is None:
+            return action(*arguments)
+        try:
+            return self._thread.submit(action, *arguments).result()
+        finally:
+            if self._view.failure:
+                raise self._view.failure
+
+    def _decode(self, frames: int, dtype: np.dtype[Any]) -> Samples:
+        block = self._call(lambda: self._sound.read(frames, dtype.name, always_2d=True))
+        self._position += len(block)
+        return block
+
+    def _salvage(self, frames: int, dtype: np.dtype[Any]) -> Samples:
+        """Repeat a failed read in small steps, to keep all that precedes the damage.
+
+        If the file ends there, it was cut off. Damage anywhere else is refused.
+        """
+        start, blocks = self._position, [np.empty((0, self.channels), dtype)]
+        self._start()
+        try:
+            while (skip := start - self._position) and len(self._decode(min(skip, 2**14), dtype)):
+                pass
+            while left := start + frames - self._position:
+                step = min(left, _SALVAGE_FRAMES - self._position % _SALVAGE_FRAMES)
+                blocks.append(self._decode(step, dtype))
+                if len(blocks[-1]) < step:
+                    break
+        except soundfile.LibsndfileError as error:
+            if repairs.unread_bytes(self._file) > 0:
+                raise Unusable(
+                    f"it is damaged after frame {self._position} ({_reason(error)}); "
+                    "FFmpeg may be able to save the rest"
+                ) from None
+            self._end = self._position
+            self.warning = self.warning or ("" if self.frames else damage.DAMAGED_END)
+        return np.concatenate(blocks)
+
+    def _logged(self, log: str) -> str:
         if "Ogg: Junk after the last page" in log:
-            return "is cut off or damaged at its end"
-        if found := _CORRECTED_SIZE.search(log):
+            return damage.DAMAGED_END
+        if self._kind != "AU" and (found := _CORRECTED_SIZE.search(log)):
             promised, present = map(int, found.groups())
-            if present < promised and promised not in _PLACEHOLDER_SIZES:
-                return wav_header.cut_off(present, promised)
+            return damage.cut_off(present, promised) if present < promised else ""
         return ""
 
     def _warning_at_end(self) -> str:
-        if self.frames is None:  # the MP3 decoder stops where the rate or the channels change
-            return _JOINED if self._through_pipe and os.read(self._descriptor, 1) else ""
+        if self.frames is None or self._repair.frames == self._position:
+            return ""
         if self._position < self.frames:
-            return wav_header.cut_off(self._position, self.frames)
-        is_mp3_file = self._kind == "MP3" and not self._through_pipe
-        unread = os.fstat(self._file.fileno()).st_size - self._file.tell()
-        return _JOINED if is_mp3_file and unread > _MP3_TRAILER_BYTES else ""
+            return damage.cut_off(self._position, self.frames)
+        return repairs.leftover_warning(self._file) if self._kind in ("MP3", "FLAC") else ""
+
+
+def _close_quietly(descriptor: int) -> None:
+    with contextlib.suppress(OSError):
+        os.close(descriptor)
 
 
 def _reason(error: soundfile.LibsndfileError) -> str:
@@ -148,13 +191,4 @@ def _reason(error: soundfile.LibsndfileError) -> str:
 def _refuse_unreliable(sound: soundfile.SoundFile) -> None:
     """Against FFmpeg's encoder, libsndfile garbles loud 24-bit ALAC and reorders surround."""
     if "ALAC" in sound.subtype and sound.channels > (2 if sound.subtype == "ALAC_16" else 1):
-        raise Unusable(
-            "ALAC is read reliably only in mono or 16-bit stereo; convert it to WAV or FLAC"
-        )
-
-
-def _ends_in_another_stream(file: BinaryIO) -> bool:
-    first = read_at(file, 0, _OGG_STREAM_NUMBER.stop)
-    end = read_at(file, max(0, file.seek(0, io.SEEK_END) - _OGG_MAX_PAGE_BYTES), -1)
-    last = end[end.rfind(_OGG_PAGE) :][_OGG_STREAM_NUMBER]
-    return len(last) == 4 and last != first[_OGG_STREAM_NUMBER]
+        raise UnknownCodec("libsndfile reads ALAC reliably only in mono or 16-bit stereo")

@@ -27,6 +27,8 @@ _TAGS: dict[str, Collection[str]] = {
     "MP3": id3.FRAMES,
     "AIFF": AIFF_TAGS.values(),
 }
+_SIZE_IN_HEADER = "WAV", "W64", "AIFF", "CAF", "AU"
+_SFC_SET_UPDATE_HEADER_AUTO = 0x1061  # libsndfile then rewrites the header after every write
 _MAX_TEXT_BYTES = 8000  # beyond this libsndfile drops tags, or cannot open its own file
 
 
@@ -66,9 +68,10 @@ class SndfileEncoder:
         self._order = OGG_CHANNEL_ORDER.get(plan.channels) if name == "Ogg" else None
         self.lost = _lost(plan)
         # libsndfile's own FLAC header is overwritten in the end, by one that needs more room.
-        self._blocks = _flac_blocks(plan) if name == "FLAC" else b""
+        # Until then the file is not valid, so a recording has no metadata.
+        self._blocks = _flac_blocks(plan) if name == "FLAC" and not plan.is_recording else b""
         self._offset = len(self._blocks) + flac_blocks.BLOCK_HEADER_BYTES if self._blocks else 0
-        prefix = id3.pack(_texts(plan)) if name == "MP3" else bytes(self._offset)
+        prefix = _mp3_tag(plan) if name == "MP3" else bytes(self._offset)
         self._file = _OffsetFile(output, prefix)
         self._is_empty = True
         self._sound: soundfile.SoundFile | None = None
@@ -97,8 +100,11 @@ class SndfileEncoder:
         self._thread.shutdown()
         metadata = self._plan.metadata
         match self._plan.container.name:
-            case "FLAC":
+            case "FLAC" if self._blocks or self._is_empty:
                 self._replace_flac_header()
+            case "MP3":
+                self._output.file.seek(0, io.SEEK_END)
+                self._output.write(_mp3_chunks(self._plan, after_audio=True))
             case "WAV":
                 self._append(wav_chunks(metadata), "<")
             case "AIFF":
@@ -127,6 +133,10 @@ class SndfileEncoder:
         self._sound = soundfile.SoundFile(
             self._file, "w", plan.sample_rate, plan.channels, subtype, format=name.upper()
         )
+        if plan.is_recording and name in _SIZE_IN_HEADER:  # soundfile has no method for this
+            soundfile._snd.sf_command(
+                self._sound._file, _SFC_SET_UPDATE_HEADER_AUTO, soundfile._ffi.NULL, True
+            )
         if name in ("Ogg", "CAF"):
             for tag, text in _texts(plan).items():
                 setattr(self._sound, tag, text)
@@ -171,6 +181,16 @@ def _texts(plan: Plan) -> dict[str, str]:
     return texts
 
 
+def _mp3_chunks(plan: Plan, *, after_audio: bool) -> bytes:
+    own = plan.metadata.chunks_for("MP3")
+    return b"".join(chunk.body for chunk in own if chunk.after_audio == after_audio)
+
+
+def _mp3_tag(plan: Plan) -> bytes:
+    """The input's own ID3v2 tag if it has one, or else a new one."""
+    return _mp3_chunks(plan, after_audio=False) or id3.pack(_texts(plan))
+
+
 def _flac_tags(plan: Plan) -> dict[str, list[str]]:
     """The tags, and the speakers unless they are the usual ones. Oversized tags are all dropped."""
     tags, speakers = dict(plan.metadata.tags), plan.metadata.speakers
@@ -194,4 +214,5 @@ def _lost(plan: Plan) -> list[str]:
         return lost_in_wav(plan, speakers=False)
     if name == "FLAC":
         return plan.metadata.lost_in(name, plan.channels, tags=_flac_tags(plan), speakers=True)
-    return plan.metadata.lost_in(name, plan.channels, tags=_texts(plan), speakers=False)
+    tags = None if name == "MP3" and _mp3_chunks(plan, after_audio=False) else _texts(plan)
+    return plan.metadata.lost_in(name, plan.channels, tags=tags, speakers=False)

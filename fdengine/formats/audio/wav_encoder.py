@@ -29,6 +29,7 @@ class Plan:
     channels: int
     frames: int | None
     metadata: Metadata
+    is_recording: bool  # so the file must be valid after every block
 
 
 def wav_chunks(metadata: Metadata) -> list[Chunk]:

@@ -6,8 +6,9 @@ import sys
 from dataclasses import dataclass
 from typing import BinaryIO
 
+from fdengine.formats.audio import damage
 from fdengine.formats.audio.containers import SAMPLE_FORMATS, SampleFormat
-from fdengine.formats.metadata import chunks
+from fdengine.formats.metadata import chunks, trailers
 from fdengine.formats.metadata.chunks import FORM_BYTES, MAX_SIZE, Span, read_at
 from fdengine.formats.metadata.model import Chunk, Metadata, decode_text
 from fdengine.formats.problems import Unusable
@@ -95,13 +96,14 @@ def parse(file: BinaryIO) -> Header:
     layout, before, data = _find_audio(file, length)
     size, warning = _true_size(file, data, length, layout.order)
     after, rest = _whole_chunks(file, data.start, size, length, layout.order)
-    lost = []
-    if read_at(file, rest, 3) in (b"ID3", b"TAG"):
+    lost: list[str] = []
+    trailing = trailers.find(file)
+    if rest <= trailing.start <= rest + 1 and trailing.names:
+        lost += trailing.names
+    elif read_at(file, rest, 3) in (b"ID3", b"TAG"):
         lost.append("ID3 tags")
     elif not warning and read_at(file, rest, 2**16).strip(b"\0") and length - rest > 1:
-        warning = (
-            f"ends in {length - rest} bytes that its header does not explain; they are left out"
-        )
+        warning = damage.unexplained(length - rest)
     if any(span.name == b"data" and span.size for span in after):
         raise Unusable("it has more than one data chunk; join them in an audio editor")
     metadata = _metadata(file, layout, before + after, data.start, lost)
@@ -188,7 +190,7 @@ def _true_size(file: BinaryIO, data: Span, length: int, order: str) -> tuple[int
     if data.size > present:
         if _is_placeholder(data.size):
             return present, ""
-        return present, cut_off(present, data.size)
+        return present, damage.cut_off(present, data.size)
 
     def explains_the_rest(size: int) -> bool:
         spans, end = _whole_chunks(file, data.start, size, length, order)
@@ -202,13 +204,8 @@ def _true_size(file: BinaryIO, data: Span, length: int, order: str) -> tuple[int
     if wrapped > data.size and explains_the_rest(wrapped):
         return wrapped, "is too long for its WAV header, which ends at 4 GiB; all of it is used"
     if data.size == 0:
-        return present, "was never finished: its header says it is empty; the audio in it is used"
+        return present, damage.UNFINISHED
     return data.size, ""
-
-
-def cut_off(present: int, promised: int) -> str:
-    percent = 100 * present // promised
-    return f"is cut off: it has {percent}% of the audio that its header promises"
 
 
 def _metadata(
@@ -231,10 +228,11 @@ def _metadata(
 
 
 def _tags(found: list[Chunk], order: str) -> dict[str, list[str]]:
-    tags = {}
+    tags: dict[str, list[str]] = {}
     for chunk in found:
         if chunk.label == "LIST INFO":
             for span in chunks.walk(io.BytesIO(chunk.body), 4, len(chunk.body), order):
                 if text := decode_text(chunk.body[span.start : span.end]):
-                    tags[INFO_TAGS.get(span.name, span.name.decode().lower())] = [text]
+                    name = INFO_TAGS.get(span.name, span.name.decode().lower())
+                    tags[name] = list(dict.fromkeys([*tags.get(name, []), text]))
     return tags

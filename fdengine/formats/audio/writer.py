@@ -47,8 +47,8 @@ class Writer:
 
     `gain_db` is the gain that the user asked for, for the advice on clipping.
 
-    A `recording` cannot be made again. It is renamed at the first block, is kept and
-    finished after any failure, and stores a sample that is not finite as silence.
+    A `recording` cannot be made again. It is renamed at the first block, is valid after each
+    one, is kept and finished after any failure, and stores a sample that is not finite as silence.
     """
 
     def __init__(
@@ -77,7 +77,8 @@ class Writer:
             container = self._container = containers.container_of(path)
             stored = self.sample_format = self._choose(container, sample_format, like)
             containers.check_fit(container, stored, rate, self.channels)
-            plan = Plan(container, stored, rate, self.channels, frames, metadata or Metadata())
+            metadata = metadata or Metadata()
+            plan = Plan(container, stored, rate, self.channels, frames, metadata, recording)
             self._quantiser = Quantiser(stored, dither=dither)
             self._output = AtomicFile(path)
             try:

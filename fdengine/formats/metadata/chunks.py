@@ -1,4 +1,4 @@
-"""The structure that WAV and AIFF share: four letters, a size, a body, padding to an even size."""
+"""The chunks of WAV, AIFF and their kin: four letters, a size, a body, and padding."""
 
 import re
 import struct
@@ -55,6 +55,32 @@ def walk(
         span = min(spans, key=lambda each: each.end > end)
         yield span
         position, padded = span.end, span.size % 2 == 1
+
+
+def walk_caf(file: BinaryIO, length: int) -> Iterator[Span]:
+    """As `walk`, for a CAF file, whose sizes have 64 bits and no padding."""
+    position, header = 8, struct.Struct(">4sQ")
+    for _ in range(MAX_CHUNKS):
+        if position + header.size > length:
+            return
+        name, size = header.unpack(read_at(file, position, header.size))
+        if not _NAME.match(name):
+            return
+        yield Span(name, position + header.size, size)
+        position += header.size + size
+
+
+def walk_wave64(file: BinaryIO, length: int) -> Iterator[Span]:
+    """As `walk`, for a Wave64 file. A name is the start of a GUID, and need not be text."""
+    position, header = 40, struct.Struct("<4s12xQ")
+    for _ in range(MAX_CHUNKS):
+        if position + header.size > length:
+            return
+        name, size = header.unpack(read_at(file, position, header.size))
+        if size < header.size and name != b"data":  # a size counts the header too
+            return
+        yield Span(name, position + header.size, max(0, size - header.size))
+        position += max(size + -size % 8, header.size)
 
 
 def load(

@@ -44,6 +44,10 @@ def empty_streaminfo(sample_rate: int, channels: int, bits: int) -> bytes:
     return struct.pack(">HH6xQ16x", block_frames, block_frames, layout)
 
 
+def bits_of(streaminfo: bytes) -> int:
+    return (int.from_bytes(streaminfo[12:14]) >> 4 & 31) + 1
+
+
 def parse_comments(body: bytes) -> dict[str, list[str]]:
     """Tags, from a vendor's name, a count, and so many texts of the form NAME=value."""
     tags: dict[str, list[str]] = {}

@@ -38,6 +38,8 @@ class Metadata:
     speakers: int | None = None  # WAV's channel mask; 0 says that channels are not speakers
     ambisonic: bool = False
     rf64: bool = False
+    # If the chunks hold the tags too, as in MP3: the names of what else is in them.
+    chunk_contents: tuple[str, ...] | None = None
 
     def chunks_for(self, container: str) -> tuple[Chunk, ...]:
         return self.chunks if container == self.container else ()
@@ -47,7 +49,9 @@ class Metadata:
     ) -> list[str]:
         """Name what a container drops, given the tags it keeps (None: all) and if it has a mask."""
         names = list(self.lost)
-        if container != self.container:
+        if container != self.container and self.chunk_contents is not None:
+            names += self.chunk_contents
+        elif container != self.container:
             # The tags of an INFO list are in `tags` too, and are judged one by one.
             names += [chunk.label for chunk in self.chunks if chunk.label != "LIST INFO"]
         if tags is not None:

@@ -1,12 +1,12 @@
 """The metadata of files other than WAV. libsndfile shows ten tags, and hides that there is more."""
 
 import io
-import struct
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import BinaryIO
 
-from fdengine.formats.metadata import chunks, flac_blocks, id3
+from fdengine.formats.metadata import chunks, flac_blocks, id3, ogg_pages, trailers
 from fdengine.formats.metadata.chunks import read_at
 from fdengine.formats.metadata.model import (
     MAX_CHUNKS,
@@ -27,12 +27,18 @@ AIFF_TAGS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO":
 _AIFF_STRUCTURE = {b"COMM", b"SSND", b"FVER", b"PEAK", b"FLLR"}
 _CAF_STRUCTURE = {b"desc", b"data", b"free", b"pakt", b"kuki", b"peak", b"info"}
 _W64_STRUCTURE = {b"fmt ", b"fact", b"data", b"junk", b"levl"}
-_OGG_PAGE_HEADER_BYTES = 27
 
 
 def read_metadata(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]) -> Metadata:
     """`kind` and `tags` are what libsndfile made of the file."""
     known = Metadata(tags={name: [text] for name, text in tags.items() if text})
+    if kind == "MP3":
+        return _mp3(file, known.tags)
+    found = _in_container(file, kind, channels, known)
+    return replace(found, lost=found.lost + trailers.find(file).names)
+
+
+def _in_container(file: BinaryIO, kind: str, channels: int, known: Metadata) -> Metadata:
     length = file.seek(0, io.SEEK_END)
     match kind:
         case "FLAC":
@@ -42,8 +48,6 @@ def read_metadata(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]
             return Metadata(tags=_ogg_comments(file) or known.tags, speakers=speakers)
         case "AIFF":
             return _aiff(file, length)
-        case "MP3":
-            return replace(known, lost=tuple(id3.extras(file)))
         case "WAV" | "WAVEX":  # only an ID3 tag in front keeps one from our own parser
             return replace(known, lost=("ID3 tags and the WAV chunks behind them",))
         case "CAF":
@@ -53,9 +57,25 @@ def read_metadata(file: BinaryIO, kind: str, channels: int, tags: dict[str, str]
     return known
 
 
+def _mp3(file: BinaryIO, known: dict[str, list[str]]) -> Metadata:
+    """The tags at both ends are kept whole, as chunks, for an output that is MP3 too."""
+    audio_start, trailing = id3.tag_end(file), trailers.find(file)
+    if audio_start + file.seek(0, io.SEEK_END) - trailing.start > MAX_METADATA_BYTES:
+        return Metadata(tags=known, lost=("ID3 or APEv2 tags (too large)",))
+    tag = id3.parse(read_at(file, 0, audio_start))
+    after = read_at(file, trailing.start, MAX_METADATA_BYTES)
+    tags = known | tag.texts  # libsndfile adds what ID3v1 holds
+    if "comment" not in tag.texts and audio_start and not after:
+        tags.pop("comment", None)  # it takes any comment, even one of iTunes' private ones
+    kept = Chunk(b"ID3", tag.raw), Chunk(b"TAG", after, after_audio=True)
+    others = (*tag.others, *(name for name in trailing.names if name != trailers.ID3V1))
+    return Metadata("MP3", tags, tuple(each for each in kept if each.body), chunk_contents=others)
+
+
 def _flac(file: BinaryIO, channels: int) -> Metadata:
     stream_start = id3.tag_end(file)
     tags, kept, lost = {}, [], ["ID3 tags"] if stream_start else []
+    stream_start += max(0, read_at(file, stream_start, 64).find(flac_blocks.MAGIC))  # past zeros
     for kind, start, size in flac_blocks.walk(file, stream_start):
         if kind == flac_blocks.COMMENTS:
             tags = flac_blocks.parse_comments(read_at(file, start, size))
@@ -72,17 +92,11 @@ def _flac(file: BinaryIO, channels: int) -> Metadata:
 
 def _ogg_comments(file: BinaryIO) -> dict[str, list[str]]:
     """The comments are the second packet, which starts on the second page."""
-    packet, position = bytearray(), 0
-    for page in range(MAX_CHUNKS):
-        header = read_at(file, position, _OGG_PAGE_HEADER_BYTES)
-        if len(header) < _OGG_PAGE_HEADER_BYTES or len(packet) > MAX_METADATA_BYTES:
+    packet = bytearray()
+    for page in itertools.islice(ogg_pages.walk(file), 1, MAX_CHUNKS):
+        packet += page.body
+        if min(page.lacing, default=0) < ogg_pages.FULL_SEGMENT or len(packet) > MAX_METADATA_BYTES:
             break
-        segments = file.read(header[-1])
-        position = file.tell() + sum(segments)
-        if page > 0:
-            packet += file.read(sum(segments))
-            if min(segments, default=0) < 255:  # a short segment ends a packet
-                break
     for magic in b"\x03vorbis", b"OpusTags":
         if packet.startswith(magic):
             return flac_blocks.parse_comments(bytes(packet[len(magic) :]))
@@ -105,26 +119,16 @@ def _aiff(file: BinaryIO, length: int) -> Metadata:
 
 
 def _caf_extras(file: BinaryIO, length: int, channels: int) -> Iterator[str]:
-    position, header = 8, struct.Struct(">4sQ")
-    for _ in range(MAX_CHUNKS):
-        if position + header.size > length:
-            return
-        name, size = header.unpack(read_at(file, position, header.size))
-        if name == b"chan":
+    for span in chunks.walk_caf(file, length):
+        if span.name == b"chan":
             yield from ["the speaker layout"] * (channels > 2)
-        elif name not in _CAF_STRUCTURE:
-            yield decode_text(name)
-        position += header.size + size
+        elif span.name not in _CAF_STRUCTURE and span.end <= length:
+            yield decode_text(span.name)
 
 
 def _w64_extras(file: BinaryIO, length: int, channels: int) -> Iterator[str]:
-    position, header = 40, struct.Struct("<4s12xQ")
-    for _ in range(MAX_CHUNKS):
-        if position + header.size > length:
-            return
-        name, size = header.unpack(read_at(file, position, header.size))
-        if name == b"fmt " and channels > 2 and file.read(2) == b"\xfe\xff":
+    for span in chunks.walk_wave64(file, length):
+        if span.name == b"fmt " and channels > 2 and read_at(file, span.start, 2) == b"\xfe\xff":
             yield "the speaker layout"
-        elif name not in _W64_STRUCTURE:
-            yield name.decode() if name.isalnum() else "markers or other chunks"
-        position += max(size + -size % 8, header.size)
+        elif span.name not in _W64_STRUCTURE and span.end <= length:
+            yield span.name.decode() if span.name.isalnum() else "markers or other chunks"

@@ -223,12 +223,6 @@ def test_a_sample_that_is_not_finite_is_refused_by_frame(tmp_path, name, value):
         read(tmp_path / name, step=1000)
 
 
-def test_alac_that_libsndfile_garbles_is_refused(tmp_path):
-    soundfile.write(tmp_path / "in.caf", noise(100), 48000, "ALAC_24")
-    with pytest.raises(FileError, match="ALAC"):
-        read(tmp_path / "in.caf")
-
-
 def test_a_damaged_flac_is_refused_rather_than_shortened(tmp_path):
     path = tmp_path / "in.flac"
     soundfile.write(path, noise(40000), 48000)

@@ -114,13 +114,12 @@ def test_surround_channels_stay_with_their_speakers_in_ogg(tmp_path, name):
 
 @needs_ffmpeg
 @pytest.mark.parametrize("extension", [".flac", ".mp3"])
-def test_cover_art_and_rare_tags_are_kept_in_flac_and_named_elsewhere(tmp_path, extension):
+def test_cover_art_and_rare_tags_are_kept_in_the_same_type_and_named_elsewhere(tmp_path, extension):
     source, target = tmp_path / f"a{extension}", tmp_path / f"b{extension}"
     inputs = "-f lavfi -i sine=d=0.1 -f lavfi -i color=s=8x8:d=0.04 -map 0 -map 1 -c:v png"
     ffmpeg(*inputs.split(), "-disposition:v", "attached_pic", "-metadata", "mood=calm", source)
-    remarks = convert(source, target)
-    if extension == ".flac":
-        report = probe(target, "stream=codec_name:format_tags")
-        assert not remarks and "png" in report and "MOOD=calm" in report
-        remarks = convert(source, tmp_path / "b.wav")
+    assert convert(source, target) == []
+    report = probe(target, "stream=codec_name:format_tags")
+    assert "png" in report and "mood=calm" in report.lower()
+    remarks = convert(source, tmp_path / "b.wav")
     assert "pictures" in remarks[0] and "the tag" in remarks[0]
