@@ -23,6 +23,7 @@ _TAGS = {frame: tag for tag, frame in FRAMES.items()} | {
     b"TCOM": "composer",
     b"TPE2": "albumartist",
     b"TPOS": "discnumber",
+    b"TBPM": "bpm",
 }
 _VERSION_2_NAMES = {
     b"TT2": b"TIT2",
@@ -38,6 +39,9 @@ _VERSION_2_NAMES = {
 }
 # The length and seek tables of the old stream. Players would trim or seek wrongly by them.
 _STALE_FRAMES, _STALE_COMMENT = {b"TLEN", b"TSIZ", b"MLLT", b"ASPI"}, "iTunSMPB"
+# These hold times in milliseconds, which a stretch would make wrong.
+_TIMED_FRAMES = b"CHAP", b"CTOC", b"SYLT", b"ETCO", b"SYTC"
+TIMED_NAMES = [f"the tag {name.decode()}" for name in _TIMED_FRAMES]
 HEADER_BYTES = 10
 _UNSYNCHRONISED, _EXTENDED_HEADER, _FOOTER = 0x80, 0x40, 0x10  # flags of the tag
 _FRAME_UNSYNCHRONISED, _FRAME_HAS_LENGTH = 2, 1  # flags of a frame, in version 2.4
@@ -89,10 +93,20 @@ def parse(raw: bytes) -> Tag:
         else:
             others.append("pictures" if frame.name == b"APIC" else f"the tag {frame.name.decode()}")
     if len(kept) < len(frames):
-        version = raw[3]
-        flags = raw[5] & _UNSYNCHRONISED if version >= 4 else 0
-        raw = _tag(b"".join(kept), version, flags) + raw[size:]
+        raw = _with_frames(raw, kept)
     return Tag({name: values for name, values in texts.items() if values}, others, raw)
+
+
+def retimed(raw: bytes, bpm: str) -> bytes:
+    """The tag of a stretched sound: no chapters or other times, and this tempo, if any."""
+    kept = []
+    for frame in _frames(raw[: tag_size(raw)]):
+        if frame.name == b"TBPM" and bpm:
+            body = b"\0" + bpm.encode("latin-1", "replace")[:100]  # so every version's size agrees
+            kept.append(frame.name + len(body).to_bytes(4) + bytes(2) + body)
+        elif frame.name not in (b"TBPM", *_TIMED_FRAMES):
+            kept.append(frame.raw)
+    return _with_frames(raw, kept)
 
 
 def pack(texts: dict[str, str]) -> bytes:
@@ -103,6 +117,12 @@ def pack(texts: dict[str, str]) -> bytes:
         body = _UTF8 + unknown_language + text.encode()
         frames += FRAMES[tag] + _to_syncsafe(len(body)) + bytes(2) + body
     return _tag(frames, version=4, flags=0)
+
+
+def _with_frames(raw: bytes, frames: list[bytes]) -> bytes:
+    version = raw[3]
+    flags = raw[5] & _UNSYNCHRONISED if version >= 4 else 0  # before 2.4, `_frames` has undone it
+    return _tag(b"".join(frames), version, flags) + raw[tag_size(raw) :]
 
 
 def _tag(frames: bytes, version: int, flags: int) -> bytes:

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from fdengine.formats.audio.reader import Reader
 from fdengine.formats.metadata import id3
+from fdengine.formats.metadata.markers import warped
 from tests.formats.samples import ID3V1, ape_tag, convert, tone
 
 APE = ape_tag(Mood=b"calm", Cover=bytes(20_000))
@@ -72,6 +73,14 @@ def test_a_second_artist_travels_and_what_cannot_is_named(tagged, tmp_path, name
     (remark,) = convert(tagged(tag(ARTISTS, COVER), APE + ID3V1), tmp_path / name)
     assert remark.endswith(": pictures, the APEv2 tag")
     assert tags_of(tmp_path / name) == {"artist": artists, "title": ["Dawn"], "genre": ["Rock"]}
+
+
+def test_a_stretch_changes_the_tempo_and_names_the_chapters_as_lost(tagged):
+    chapter = frame(b"CHAP", b"a\0" + bytes(16))
+    with Reader(tagged(tag(frame(b"TBPM", b"\3" + b"90"), chapter, COVER))) as reader:
+        result = warped(reader.metadata, lambda n: n / 2, tempo_ratio=2)
+    assert result.chunks[0].body == tag(frame(b"TBPM", b"\0" + b"180"), COVER)
+    assert result.lost == ("the tag CHAP",)
 
 
 UTF16 = b"\1" + "Ærø".encode("utf-16")

@@ -2,7 +2,7 @@ import struct
 
 import pytest
 
-from fdengine.formats.metadata.markers import moved
+from fdengine.formats.metadata.markers import moved, warped
 from fdengine.formats.metadata.model import Chunk, Metadata
 from tests.formats.samples import bext, chunk, cue
 
@@ -44,7 +44,7 @@ def holding(packed):
 
 
 @pytest.mark.parametrize(
-    ("before", "motion", "after"),
+    ("before", "time_map", "after"),
     [
         (cue(0, 48000), A_THIRD, cue(0, 16000)),
         (cue(0, 48000), {"shift": 10.4}, cue(10, 48010)),
@@ -62,8 +62,8 @@ def holding(packed):
     ],
     ids=lambda value: value[:4].decode() if isinstance(value, bytes) else "",
 )
-def test_positions_move_with_the_sound(before, motion, after):
-    assert moved(holding(before), **motion) == holding(after)
+def test_positions_move_with_the_sound(before, time_map, after):
+    assert moved(holding(before), **time_map) == holding(after)
 
 
 @pytest.mark.parametrize("packed", [cue(2**31), chunk(b"cue ", b"\xff" * 9)])
@@ -75,3 +75,31 @@ def test_markers_that_cannot_be_made_true_are_named_as_lost(packed):
 def test_loops_in_tags_move():
     tags = {"loopstart": ["300"], "looplength": ["1:30"], "title": ["300"]}
     assert moved(Metadata(tags=tags), **A_THIRD).tags == {**tags, "loopstart": ["100"]}
+
+
+def slower_after_1000(frame):
+    return frame + 2 * max(0, frame - 1000)
+
+
+def acid(tempo):
+    return chunk(b"acid", struct.pack("<20xf", tempo))
+
+
+def holding_all(*packed, **tags):
+    chunks = tuple(holding(each).chunks[0] for each in packed)
+    return Metadata("WAV", {name: [text] for name, text in tags.items()}, chunks)
+
+
+def test_a_stretch_moves_each_end_of_a_region_and_leaves_the_clock():
+    before = cue(900), region(300), sampler(20833, 500, 1499), ixml(48000, 77, 1100), bext(5000)
+    after = cue(900), region(700), sampler(20833, 500, 2499), ixml(48000, 77, 1300), bext(5000)
+    old = holding_all(*before, loopstart="1100", looplength="10", time_reference="5000")
+    new = holding_all(*after, loopstart="1300", looplength="30", time_reference="5000")
+    assert warped(old, slower_after_1000) == new
+
+
+def test_a_stretch_scales_the_tempo_or_names_it_as_lost():
+    old = holding_all(acid(90), bpm="90.5")
+    assert warped(old, lambda n: n / 1.5, tempo_ratio=1.5) == holding_all(acid(135), bpm="135.75")
+    assert warped(old, slower_after_1000) == Metadata("WAV", lost=("acid", "the tag bpm"))
+    assert moved(old, **A_THIRD) == old
