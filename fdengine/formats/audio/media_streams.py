@@ -15,7 +15,7 @@ from fdengine.formats.problems import Unusable
 
 SAMPLE_TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 _SAMPLE_FORMATS = {"u8": "pcm8", "s16": "pcm16", "flt": "float32"}
-_DEFAULT, _ATTACHED_PICTURE = 0x1, 0x400  # flags of a stream's disposition
+_STILL_CODECS = "png", "bmp", "mjpeg"
 _ALAC_BITS, _WAVPACK_FLAGS = 17, 24  # offsets in ALAC's extra data, and in a WavPack file
 # FFmpeg's names for the speakers, in the order of the bits of WAV's channel mask.
 _SPEAKERS = (
@@ -60,7 +60,8 @@ def choose(container: Any, kind: Kind) -> Any:
     known = [stream for stream in container.streams.audio if stream.codec_context]
     if not known:
         raise Unusable("its codec is unknown; convert it to WAV or FLAC first")
-    stream = max(known, key=lambda each: _has_flag(each, _DEFAULT))
+    best = container.streams.best("audio")
+    stream = best if best in known else known[0]
     if stream.codec_context.codec.lossless:
         stream.codec_context.options = {"err_detect": "crccheck+explode"}
     return stream
@@ -89,11 +90,8 @@ def metadata(stream: Any, frame: Any) -> Metadata:
         for name, text in texts.items()
         if not _NOT_TAGS.fullmatch(name)
     }
-    lost = [
-        "pictures" if _has_flag(video, _ATTACHED_PICTURE) else "the video"
-        for video in container.streams.video
-    ]
-    if hasattr(container, "chapters") and container.chapters():  # PyAV 15 and later
+    lost = ["pictures" if _is_cover(video) else "the video" for video in container.streams.video]
+    if hasattr(container, "chapters") and container.chapters():  # older PyAV cannot tell
         lost.append("chapters")
     return Metadata(tags=tags, lost=tuple(lost), speakers=_speakers(frame))
 
@@ -133,9 +131,9 @@ def promised_frames(stream: Any, kind: Kind, sample_rate: int) -> Promise:
     return Promise(round(seconds * sample_rate), round((seconds - margin_s) * sample_rate))
 
 
-def _has_flag(stream: Any, flag: int) -> bool:
-    disposition = getattr(stream, "disposition", 0)  # PyAV 14.1 and later
-    return bool(getattr(disposition, "value", disposition) & flag)
+def _is_cover(video: Any) -> bool:
+    context = video.codec_context
+    return bool(context) and context.name in _STILL_CODECS and video.frames <= 1
 
 
 def _is_wider_than_24_bits(context: Any, file: BinaryIO) -> bool:

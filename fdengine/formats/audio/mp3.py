@@ -52,10 +52,11 @@ def repair(file: BinaryIO, audio: range) -> Repair:
     if not (first := next(frames, None)):
         return Repair()
     tag, length = range(id3.tag_end(file)), file.seek(0, io.SEEK_END)
+    trailing = range(trailers.find(file).start, length)
     stated = _xing_count(file, first)
     if stated:
         is_bare = first.start == tag.stop
-        return Repair(() if is_bare else [tag, range(first.start, audio.stop)])
+        return Repair(() if is_bare else [tag, range(first.start, audio.stop), trailing])
     if stated == 0:  # the encoder was killed before it could fill in the count
         first = next(frames, first)
 
@@ -69,7 +70,7 @@ def repair(file: BinaryIO, audio: range) -> Repair:
         runs.append(range(start, frame.end))
         count += 1
     padding = range(length, length + (count + 1) * (first.end - first.start + 1))
-    pieces: list[Piece] = [tag, *runs, padding, range(trailers.find(file).start, length)]
+    pieces: list[Piece] = [tag, *runs, padding, trailing]
     return Repair(pieces, warning, count * first.samples)
 
 

@@ -29,7 +29,7 @@ def choose(file: BinaryIO, header: wav_header.Header | None, name: str) -> Repai
         return Repair(() if is_bare else [stream])
     if head.startswith((b"FORM", b"caff", b"riff", b".snd")):
         return data_size.repair(file)
-    may_follow_junk = name.lower().endswith(".mp3") and not head.startswith(b"RIFF")
+    may_follow_junk = (start or name.lower().endswith(".mp3")) and not head.startswith(b"RIFF")
     is_mpeg = mp3.starts_at(file, start) or (may_follow_junk and mp3.starts_near(file, start))
     if is_mpeg or _MPEG_IN_WAV.match(head):
         return mp3.repair(file, range(start, end))

@@ -130,6 +130,13 @@ def test_the_default_stream_of_a_video_is_read_and_the_rest_is_named(made, tmp_p
     assert np.array_equal(soundfile.read(tmp_path / "out.wav")[0], SOUND)
 
 
+def test_a_cover_is_named_as_a_picture(made, tmp_path):
+    cover = "-f lavfi -i color=s=8x8:d=0.04 -c:a copy -c:v png -disposition:v attached_pic"
+    ffmpeg("-i", made / "a.m4a", *cover.split(), tmp_path / "in.m4a")
+    (remark,) = convert(tmp_path / "in.m4a", tmp_path / "out.wav")
+    assert remark.endswith(": pictures")
+
+
 def test_a_video_without_sound_is_refused_as_that(tmp_path):
     ffmpeg("-f", "lavfi", "-i", "color=s=16x16:d=0.1", "-c:v", "mpeg4", tmp_path / "in.mp4")
     with pytest.raises(FileError, match="MP4 or M4A, but has no sound"):

@@ -73,6 +73,13 @@ def test_mp3_in_wav_is_whole_behind_an_id3_tag_and_warns_if_cut_off(made, tmp_pa
 
 
 @needs_ffmpeg
+def test_mp3_behind_a_tag_and_stray_padding_is_whole_under_any_name(made, tmp_path):
+    raw = (made / "vbr.wav").read_bytes().partition(b"data")[2][4:]
+    (tmp_path / "download").write_bytes(b"ID3\3\0\0\0\0\0\x10" + bytes(16 + 300) + raw)
+    assert np.array_equal(read(tmp_path / "download")[0], read(made / "vbr.wav")[0])
+
+
+@needs_ffmpeg
 def test_an_mp3_whose_encoder_was_killed_is_read_to_its_end(made, tmp_path):
     raw = bytearray((made / "vbr.mp3").read_bytes())
     counts = raw.index(b"Xing") + 8
