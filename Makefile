@@ -5,6 +5,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dis
 
 LIVE_PACKAGES := libportaudio2 jackd2 pulseaudio pulseaudio-utils libasound2-plugins
 PIPE_PACKAGES := sox ffmpeg
+PLATFORM_PACKAGES := wine wine64 qemu-user pipewire-bin pipewire-jack pipewire-media-session
 PEER_PACKAGES := g++ zlib1g-dev juce-modules-source-data libstk-dev faust libcsound64-dev \
 	rubberband-cli
 
@@ -22,7 +23,7 @@ test: lint
 
 # Other systems and hosts, which are too slow for CI.
 test-platforms: .venv/has-dev
-	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(PLATFORM_PACKAGES)
 	$(PYTEST) -rs -m platforms
 
 # The tests again, on the lowest version of every dependency.

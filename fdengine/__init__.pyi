@@ -13,6 +13,7 @@ from .effects.delay import Delay as Delay
 from .effects.doppler import Doppler as Doppler
 from .effects.echo import Echo as Echo
 from .effects.flanger import Flanger as Flanger
+from .effects.gain import Gain as Gain
 from .effects.pitch import PitchShift as PitchShift
 from .effects.transpose import Transpose as Transpose
 from .effects.vibrato import Vibrato as Vibrato
@@ -26,7 +27,12 @@ from .live.host import Live as Live
 from .presets import load_preset as load_preset
 from .presets import save_preset as save_preset
 from .processor import Chain as Chain
+from .processor import Parallel as Parallel
 from .processor import Processor as Processor
+from .processor.sources import LFO as LFO
+from .processor.sources import Beats as Beats
+from .processor.sources import Envelope as Envelope
+from .processor.sources import Follower as Follower
 from .timing.curves import Curve as Curve
 from .timing.estimate import estimate_delay as estimate_delay
 from .timing.propagate import propagate as propagate

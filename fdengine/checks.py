@@ -54,6 +54,21 @@ def switches(**given: object) -> None:
             raise TypeError(f"{name} must be True or False, not {value!r}")
 
 
+def choice(name: str, value: Any, options: Iterable[str]) -> str:
+    """One of a few words, in any case."""
+    if not isinstance(value, str) or value.lower() not in options:
+        raise ValueError(f"{name}={value!r} is not known; {suggestion(str(value), options)}")
+    return value.lower()
+
+
+def unit_of(name: str, unit: str) -> str:
+    """A parameter's unit in lower case: as it is declared, or else as its name ends."""
+    if unit:
+        return unit.lower()
+    ending = name.lower().rpartition("_")[2]
+    return ending if ending in ("ms", "s", "hz", "db") and not name.endswith("_m_s") else ""
+
+
 def sample_rate(value: Any, name: str = "sample_rate") -> float:
     """A sample rate in hertz."""
     return number(name, value, MIN_SAMPLE_RATE, MAX_SAMPLE_RATE)
@@ -138,6 +153,12 @@ def output_block(out: Any, shape: tuple[int, ...], dtype: np.dtype[Any]) -> Samp
 def columns(signal: Samples) -> Samples:
     """View audio as (frames, channels)."""
     return signal if signal.ndim == 2 else signal[:, np.newaxis]
+
+
+def read_only(values: NDArray[Any]) -> NDArray[Any]:
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def suggestion(given: str, known: Iterable[str]) -> str:

@@ -9,12 +9,13 @@ import pkgutil
 import signal
 import sys
 import warnings
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from fdengine.cli import commands
 from fdengine.cli.messages import note, say
+from fdengine.cli.typed_options import refuse_keys_as_options, without_units
 from fdengine.errors import Error
 
 
@@ -45,7 +46,7 @@ def build_app() -> typer.Typer:
     )
     for found in pkgutil.iter_modules(commands.__path__):
         module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        app.command(found.name)(module.command)
+        app.command(found.name.replace("_", "-"))(module.command)
     return app
 
 
@@ -77,6 +78,14 @@ def _unwind_on_signals() -> None:
             signal.signal(number, lambda number, _: sys.exit(128 + number))
 
 
+def _run(words: list[str]) -> None:
+    program: Any = typer.main.get_command(build_app())
+    if command := program.commands.get(words[0] if words else ""):
+        refuse_keys_as_options(command, words[1:])
+        words = [words[0], *without_units(command, words[1:])]
+    program(words, prog_name="fdengine")
+
+
 def main() -> None:
     _set_up_messages()
     _unwind_on_signals()
@@ -86,10 +95,16 @@ def main() -> None:
     # loads, and again at exit, would be a quarter of a short command's time.
     gc.set_threshold(100_000)
     try:
-        build_app()(prog_name="fdengine")
+        _run(sys.argv[1:])
     except (Error, ValueError, TypeError, OSError) as error:
         _fail(error)
     except MemoryError:
         _fail("out of memory; use a shorter delay or fewer channels")
+    except Exception as error:
+        from fdengine.processor.registry import failure_in_loaded_file
+
+        if failure := failure_in_loaded_file(error):
+            _fail(failure)
+        raise
     finally:
         gc.freeze()

@@ -2,10 +2,23 @@
 
 import inspect
 import textwrap
+from collections.abc import Iterator
 from typing import Any
 
-from fdengine.presets.storage import read_preset, shipped_presets
-from fdengine.processor import Declaration, Processor
+from fdengine.presets.catalogue import (
+    DRY,
+    END,
+    NEXT_BRANCH,
+    PARALLEL,
+    all_effects,
+    find_effect,
+    user_effects,
+)
+from fdengine.presets.storage import is_preset, read_preset, shipped_presets
+from fdengine.processor import Declaration, Parallel, Processor
+from fdengine.processor.chain import effects_of
+from fdengine.processor.sources import Source
+from fdengine.processor.sources.spelling import spelt
 
 WIDTH = 100
 _LONGEST_COLUMN = 31  # a longer list of allowed values follows the help instead
@@ -13,6 +26,13 @@ _SETTING_MARK = "*"
 LEGEND = (
     f"{_SETTING_MARK} marks a setting, which is given once. All others may change while running."
 )
+SPELLINGS = """\
+A key that may change also takes a source, and every effect takes bypass=true.
+  mix=0@0,0.6@4 or mix=fade.csv        an envelope of VALUE@SECONDS; smooth: or step: may go before
+  mix=lfo:0.2:0.8:0.5                  LOW:HIGH:RATE_HZ, and then :SHAPE and :PHASE if you like
+  mix=follow:0:0.8                     the input's level; then :ATTACK_MS:RELEASE_MS:PEAK_DB
+  time_ms=1/8d                         a note value, dotted (d) or triplet (t), at --bpm
+  parallel dry + echo mix=1 end        branches side by side, which are added up"""
 
 
 def _paragraphs(effect: type[Processor]) -> list[str]:
@@ -22,9 +42,11 @@ def _paragraphs(effect: type[Processor]) -> list[str]:
 
 
 def typed(value: Any) -> str:
-    """A default as a command line writes it."""
+    """A value as a command line writes it."""
+    if isinstance(value, Source):
+        return spelt(value)
     if isinstance(value, list | tuple):
-        return ",".join(map(typed, value))
+        return ",".join(map(typed, value)) or "none"
     if isinstance(value, bool):
         return str(value).lower()
     return f"{value:.12g}" if isinstance(value, int | float) else str(value)
@@ -43,7 +65,7 @@ def _range(declared: Declaration[Any, Any]) -> str:
 
 def describe(effect: type[Processor], *, in_full: bool) -> str:
     """Its name and what it does, then a line for each key with its default, range and help."""
-    first, *rest = _paragraphs(effect)
+    first, *rest = _paragraphs(effect) or [""]
     lines = textwrap.wrap(f"{effect.word}: {first}", WIDTH, subsequent_indent="  ")
     if in_full:
         for text in rest:
@@ -68,3 +90,48 @@ def describe_presets() -> str:
     width = max(map(len, presets))
     lines = [f"  {name:{width}}  {preset.description}" for name, preset in presets.items()]
     return "\n".join(["Presets, for --preset NAME:", *lines])
+
+
+def describe_all() -> str:
+    effects = [
+        describe(effect, in_full=False) for effect in (all_effects() | user_effects()).values()
+    ]
+    more = "'fdengine effects NAME' says more about an effect or a preset."
+    return "\n\n".join([*effects, f"{LEGEND}\n{more}", SPELLINGS, describe_presets()])
+
+
+def describe_named(names: list[str]) -> str:
+    """Each name is an effect, a preset that ships with fdengine, or a preset's file."""
+    parts, has_effect = [], False
+    for name in names:
+        try:
+            effect = Parallel if name.lower() == PARALLEL else find_effect(name)
+        except ValueError:
+            if not is_preset(name):
+                raise
+            parts.append(_describe_preset(name))
+        else:
+            parts.append(describe(effect, in_full=True))
+            has_effect = True
+    return "\n\n".join(parts + [LEGEND, SPELLINGS] * has_effect)
+
+
+def _describe_preset(name: str) -> str:
+    """Its effects as a command line writes them, one a line, without the default values."""
+    preset = read_preset(name)
+    title = f"{name}: {preset.description}" if preset.description else f"{name}:"
+    return "\n".join([title, *_lines(preset.chain, "  ")])
+
+
+def _lines(chain: Processor, indent: str) -> Iterator[str]:
+    for effect in effects_of(chain):
+        pairs = [
+            f"{declared.name}={typed(value)}"
+            for declared in effect.declarations()
+            if (value := getattr(effect, declared.name)) != declared.check(declared.default)
+        ]
+        yield indent + " ".join([effect.word, *pairs, *["bypass=true"] * effect._is_bypassed])
+        if isinstance(effect, Parallel):
+            for number, branch in enumerate(effect, 1):
+                yield from list(_lines(branch, indent + "  ")) or [f"{indent}  {DRY}"]
+                yield indent + (END if number == len(effect) else NEXT_BRANCH)

@@ -7,6 +7,15 @@ import typer
 if TYPE_CHECKING:
     from fdengine.processor import Processor
 
+
+def _load_effects(paths: list[str] | None) -> list[str] | None:
+    for path in paths or ():
+        from fdengine.presets.catalogue import load_effects
+
+        load_effects(path)
+    return paths
+
+
 Source = Annotated[
     str, typer.Argument(metavar="IN", help="The audio file to read, or - for standard input.")
 ]
@@ -26,7 +35,20 @@ Effects = Annotated[
     ),
 ]
 Preset = Annotated[
-    str | None, typer.Option(metavar="PRESET", help="Take the effects from a preset.")
+    list[str] | None,
+    typer.Option(metavar="PRESET", help="Take the effects from a preset. Repeat it to chain them."),
+]
+Load = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="FILE",
+        callback=_load_effects,
+        help="Run this Python file first, so that its effects can be named. It may be repeated.",
+    ),
+]
+Bpm = Annotated[
+    float | None,
+    typer.Option("--bpm", metavar="BPM", help="The tempo, for note values such as time_ms=1/8d."),
 ]
 Channels = Annotated[
     int | None,
@@ -57,10 +79,10 @@ Plot = Annotated[
 ]
 
 
-def chosen_processor(effects: list[str] | None, preset: str | None) -> "Processor | None":
+def chosen_processor(effects: list[str] | None, presets: list[str] | None) -> "Processor | None":
     """None if no effect is asked for, so that a file is only converted."""
-    if not effects and preset is None:
+    if not effects and not presets:
         return None
     from fdengine.presets import parse_effects
 
-    return parse_effects(effects or [], preset)
+    return parse_effects(effects or [], presets)

@@ -1,5 +1,6 @@
 """The streaming delay line."""
 
+import threading
 import warnings
 from typing import Any, NoReturn
 
@@ -34,7 +35,8 @@ class DelayLine:
     Blocks are (frames,) or (frames, channels) arrays of `dtype`, and how the stream is cut into
     them does not matter. A delay is in samples, from 0 to `max_delay`: a number, one value a
     frame, or a shape that broadcasts to (frames, channels). A bad argument raises before anything
-    changes. All code is compiled here, and no call holds the GIL while it works.
+    changes. All code is compiled here, and no call holds the GIL while it works. Calls from
+    several threads take turns.
 
     >>> line = DelayLine(2400, interpolator="lagrange3")
     >>> y = line.process(np.ones(64, "float32"), 10.5)
@@ -65,6 +67,7 @@ class DelayLine:
         self._no_output = np.empty((0, self._channels), self._dtype)
         self._one_delay = np.zeros((1, 1))
         self._dimensions = 1 if self._channels == 1 else 2  # of the newest block
+        self._lock = threading.RLock()  # the kernel runs without the GIL, so calls must take turns
 
     @property
     def max_delay(self) -> float:
@@ -86,46 +89,54 @@ class DelayLine:
 
     def process(self, block: Samples, delay: ArrayLike, *, out: Samples | None = None) -> Samples:
         """Write a block of any length, and return it delayed. `out` may be `block` itself."""
-        # Well-formed arguments are checked in compiled code, many times faster than here.
+        # Well-formed arguments are checked in compiled code, many times faster than here. Only
+        # the types are checked here, since Numba can overlook a read-only array's byte order.
         try:
-            result = np.empty(block.shape, self._dtype) if out is None else out
+            dtype = self._dtype
+            result = np.empty(block.shape, dtype) if out is None else out
             delays: Any = delay
-            if type(delay) is float or type(delay) is int:
-                delays = self._one_delay
-                delays[0, 0] = delay
-            call = self._callers[block.ndim]
-            if delays.dtype is _FLOAT64 and not call(self._address, PROCESS, block, delays, result):
-                self._dimensions = block.ndim
-                return result
+            with self._lock:
+                if type(delay) is float or type(delay) is int:
+                    delays = self._one_delay
+                    delays[0, 0] = delay
+                is_typed = block.dtype is dtype is result.dtype and delays.dtype is _FLOAT64
+                call = self._callers[block.ndim]
+                if is_typed and not call(self._address, PROCESS, block, delays, result):
+                    self._dimensions = block.ndim
+                    return result
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError, NumbaError):
             pass
         block = checks.block("block", block, self._channels, self._dtype)
         out = checks.output_block(out, block.shape, self._dtype)
-        self._run(PROCESS, block, delay, out)
+        with self._lock:
+            self._run(PROCESS, block, delay, out)
         return out
 
     def write(self, block: Samples) -> None:
         """Write a block of at most `max_block` frames, for any number of `read`s."""
         block = checks.block("block", block, self._channels, self._dtype)
         self._require_short(len(block))
-        self._run(WRITE, block, 0.0, self._no_output)
+        with self._lock:
+            self._run(WRITE, block, 0.0, self._no_output)
 
     def read(self, delay: ArrayLike, *, out: Samples | None = None) -> Samples:
         """A tap: the block that was written last, delayed."""
-        frames = self._line.state.newest_block
-        self._require_short(frames)
-        shape = (frames, self._channels)[: self._dimensions]
-        out = checks.output_block(out, shape, self._dtype)
-        self._run(READ, out, delay, out)
+        with self._lock:
+            frames = self._line.state.newest_block
+            self._require_short(frames)
+            shape = (frames, self._channels)[: self._dimensions]
+            out = checks.output_block(out, shape, self._dtype)
+            self._run(READ, out, delay, out)
         return out
 
     def reset(self) -> None:
         """Forget all that was written."""
-        state = self._line.state
-        state.newest_block = 0
-        for ring in state.rings:
-            ring.samples.fill(0)
-            ring.written += 1  # so that no recursion at rest takes up where it left off
+        with self._lock:
+            state = self._line.state
+            state.newest_block = 0
+            for ring in state.rings:
+                ring.samples.fill(0)
+                ring.written += 1  # so that Thiran's filter at rest restarts
 
     def _require_short(self, frames: int) -> None:
         if frames > self._max_block:
@@ -135,7 +146,7 @@ class DelayLine:
             )
 
     def _run(self, action: int, block: Samples, delay: ArrayLike, out: Samples) -> None:
-        """Call the kernel with checked audio, and put its objections into words."""
+        """Call the kernel with checked audio, and turn its status into a warning or an error."""
         delays = as_delays(delay, len(block), self._channels)
         audio, result = (checks.columns(np.asarray(array)) for array in (block, out))
         while status := self._callers[2](self._address, action, audio, delays, result):

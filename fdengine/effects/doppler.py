@@ -24,7 +24,7 @@ from fdengine.core.interpolators import new_reader
 from fdengine.core.interpolators.limits import ringing
 from fdengine.core.ring import make_rings, write
 from fdengine.effects.shared.capacity import MaxTime, choose_capacity, require_capacity
-from fdengine.effects.shared.retiming import make_tape, slide, take_over
+from fdengine.effects.shared.tape import make_tape, slide, take_over
 from fdengine.formats.tables.units import SOUND_SPEED_M_S, SOUND_SPEEDS_M_S
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
@@ -76,20 +76,19 @@ class Doppler(Processor):
             )
 
     def build(self, audio: Format) -> Stage:
-        room = choose_capacity(_longest(self._values, audio), self.max_time_ms, audio, wanted_s=30)
-        fastest = self.sound_speed_m_s / (self.sound_speed_m_s - self.speed_m_s)
-        needed = max(self.interpolator.full_quality_delay, antialias_lookahead(fastest))
-        closest = self.distance_m / self.sound_speed_m_s * audio.sample_rate
-        latency = max(0, math.ceil(needed - closest))
+        cases = self._cases(audio)
+        longest = max(_longest(case, audio) for case in cases)
+        capacity = choose_capacity(longest, self.max_time_ms, audio, wanted_s=30)
+        latency = max(self._lookahead(case, audio) for case in cases)
         reach, reader = antialias_reach(FASTEST_READ), new_reader(self.interpolator, audio.dtype)
         return Stage(
             _doppler,
             latency=latency,
             lookahead=latency,
-            room=room,
+            capacity=capacity,
             travel=self.travel_s * audio.sample_rate,
             path=State(mach=0.0, closest=0.0, passing=0.0),  # in frames; set by the first block
-            source=State(
+            emitter=State(
                 has_started=False,
                 delay=0.0,
                 change=0.0,  # of the delay, in the last frame
@@ -98,15 +97,22 @@ class Doppler(Processor):
                 delay_tape=make_tape(0, audio.sample_rate),
                 gain_tape=make_tape(0, audio.sample_rate),
             ),
-            rings=make_rings(audio.channels, room + latency, audio.dtype, reach=reach),
+            rings=make_rings(audio.channels, capacity + latency, audio.dtype, reach=reach),
             antialiased=make_antialiased(reader, FASTEST_READ, audio.dtype),
             delays=audio.scratch(dtype=np.float64),
             speeds=audio.scratch(dtype=np.float64),
             gains=audio.scratch(dtype=np.float64),
         )
 
+    def _lookahead(self, values: dict[str, Any], audio: Format) -> int:
+        """What the filters need at the closest point, beyond the delay that the distance gives."""
+        sound_speed = values["sound_speed_m_s"]
+        fastest = sound_speed / (sound_speed - values["speed_m_s"])
+        needed = max(self.interpolator.full_quality_delay, antialias_lookahead(fastest))
+        return max(0, math.ceil(needed - values["distance_m"] / sound_speed * audio.sample_rate))
+
     def check_running(self, values: dict[str, Any], instance: Runner) -> None:
-        require_capacity(_longest(values, instance.audio), instance.state.room, instance.audio)
+        require_capacity(_longest(values, instance.audio), instance.fields.capacity, instance.audio)
 
     def tail_frames(self, audio: Format) -> float:
         """The input may end at any point of the path, so this allows for the farthest."""
@@ -132,21 +138,29 @@ def _longest(values: dict[str, Any], audio: Format) -> float:
 
 @kernel
 def _doppler(state: Fields, block: Samples) -> None:
-    frames, source = block.shape[1], state.source
+    frames, emitter, controls = block.shape[1], state.emitter, state.controls
     delays, speeds, gains = span(state.delays, 0, frames), state.speeds, state.gains
-    _take_up_parameters(state)
-    first, closest = state.frame - state.lookahead, state.path.closest
+    first = state.frame - state.lookahead
+    is_steady = controls.speed_m_s.is_steady and controls.distance_m.is_steady
+    is_steady &= controls.sound_speed_m_s.is_steady and controls.pass_s.is_steady
+    if is_steady:  # the same sums as below, in a loop that vectorises
+        _set_path(state, 0)
+        closest = state.path.closest
+        for n in range(frames):
+            delays[n] = _path_delay(state, first + n)
+            gains[n] = closest / delays[n]
     for n in range(frames):
-        delays[n] = _path_delay(state, first + n)
-        gains[n] = closest / delays[n]
-    for n in range(frames):
+        if not is_steady:
+            _set_path(state, n)
+            delays[n] = _path_delay(state, first + n)
+            gains[n] = state.path.closest / delays[n]
         delay = delays[n]
-        if source.joined < 1:
-            delay, gains[n] = _join_path(source, delay, gains[n], JOIN_S * state.sample_rate)
-        delay = min(max(delay, 0.0), state.room)  # but for rounding, it is so
-        source.change, source.delay = delay - source.delay, delay
-        delays[n], speeds[n] = delay + state.lookahead, 1 - source.change
-    source.gain = gains[frames - 1]
+        if emitter.joined < 1:
+            delay, gains[n] = _join_path(emitter, delay, gains[n], JOIN_S * state.sample_rate)
+        delay = min(max(delay, 0.0), state.capacity)
+        emitter.change, emitter.delay, emitter.gain = delay - emitter.delay, delay, gains[n]
+        delays[n], speeds[n] = delay + state.lookahead, abs(1 - emitter.change)
+
     for channel, ring in enumerate(state.rings):
         write(ring, block[channel])
     start = state.rings[0].written - frames
@@ -158,21 +172,22 @@ def _doppler(state: Fields, block: Samples) -> None:
 
 
 @kernel
-def _take_up_parameters(state: Fields) -> None:
-    path, source, sound_speed = state.path, state.source, state.sound_speed_m_s[0]
-    mach = min(state.speed_m_s[0] / sound_speed, MAX_MACH)
-    closest = state.distance_m[0] / sound_speed * state.sample_rate
-    passing = state.pass_s[0] * state.sample_rate
-    if mach == path.mach and closest == path.closest and passing == path.passing:
-        return
-    path.mach, path.closest, path.passing = mach, closest, passing
-    if source.has_started:
-        take_over(source.delay_tape, source.delay, source.change, 0.0, state.room)
-        take_over(source.gain_tape, source.gain, 0.0, 0.0, 1.0)
-        source.joined = 0.0
-    else:
-        source.delay = _path_delay(state, state.frame - state.lookahead - 1)
-        source.has_started = True
+def _set_path(state: Fields, n: int) -> None:
+    """Take the path from the parameters at one frame. If one jumps, start flying over to it."""
+    path, emitter, controls = state.path, state.emitter, state.controls
+    sound_speed = state.sound_speed_m_s[n]
+    path.mach = min(state.speed_m_s[n] / sound_speed, MAX_MACH)
+    path.closest = state.distance_m[n] / sound_speed * state.sample_rate
+    path.passing = state.pass_s[n] * state.sample_rate
+    is_jump = controls.speed_m_s.is_jump[n] or controls.distance_m.is_jump[n]
+    is_jump |= controls.sound_speed_m_s.is_jump[n] or controls.pass_s.is_jump[n]
+    if not emitter.has_started:
+        emitter.delay = _path_delay(state, state.frame - state.lookahead - 1)
+        emitter.has_started = True
+    elif is_jump:
+        take_over(emitter.delay_tape, emitter.delay, emitter.change, 0.0, state.capacity)
+        take_over(emitter.gain_tape, emitter.gain, 0.0, 0.0, 1.0)
+        emitter.joined = 0.0
 
 
 @kernel
@@ -189,13 +204,13 @@ def _path_delay(state: Fields, frame: int) -> float:
 
 
 @kernel
-def _join_path(source: Fields, delay: float, gain: float, frames: float) -> tuple[float, float]:
+def _join_path(emitter: Fields, delay: float, gain: float, frames: float) -> tuple[float, float]:
     """One frame of the way to a new path, whose own delay and gain are given.
 
-    Tape sets out smoothly from where the source was, but would trail a moving path for ever. So
-    the result moves over from the tape to the path itself.
+    A tape slide starts smoothly from where the emitter was, but would trail a moving path for
+    ever. So the result crossfades from the slide to the path itself.
     """
-    taped_delay, taped_gain = slide(source.delay_tape, delay), slide(source.gain_tape, gain)
-    joined = min(source.joined + 1 / max(frames, JOIN_PER_GAP * abs(delay - taped_delay)), 1.0)
-    share, source.joined = smoothstep(joined), joined
+    taped_delay, taped_gain = slide(emitter.delay_tape, delay), slide(emitter.gain_tape, gain)
+    joined = min(emitter.joined + 1 / max(frames, JOIN_PER_GAP * abs(delay - taped_delay)), 1.0)
+    share, emitter.joined = smoothstep(joined), joined
     return taped_delay + share * (delay - taped_delay), taped_gain + share * (gain - taped_gain)

@@ -7,24 +7,17 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Samples
-from fdengine.core.antialiased import antialias_lookahead, make_antialiased, read_antialiased
+from fdengine.core.antialiased import antialias_lookahead, make_antialiased
 from fdengine.core.blocks.feedback import frames_ready
 from fdengine.core.blocks.mix import mix_in
-from fdengine.core.blocks.rows import extremes, fill, flushed
+from fdengine.core.blocks.rows import fill, flushed
 from fdengine.core.interpolators import Interpolator, new_reader
 from fdengine.core.interpolators.limits import loop_interpolator, ringing
 from fdengine.core.ring import make_rings, write
-from fdengine.effects.shared.capacity import MaxTime, choose_capacity, require_capacity
-from fdengine.effects.shared.retiming import (
-    FASTEST_TAPE,
-    is_at_rest,
-    make_heads,
-    make_tape,
-    move_heads,
-    read_heads,
-    slide,
-)
-from fdengine.formats.tables.units import ROUNDING, in_frames
+from fdengine.effects.shared.capacity import MaxTime, choose_capacity, per_channel, require_capacity
+from fdengine.effects.shared.read_head import CROSSFADE_ALL, TAPE, make_head, plan_head, read_head
+from fdengine.effects.shared.tape import FASTEST_TAPE
+from fdengine.formats.tables.units import in_frames
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 from fdengine.native.views import span
@@ -34,6 +27,7 @@ from fdengine.processor import (
     Format,
     InterpolatorChoice,
     Parameter,
+    ParameterList,
     Processor,
     Stage,
     Switch,
@@ -53,8 +47,8 @@ class Echo(Processor):
     tape, bending the pitch by up to an octave, or crossfades.
     """
 
-    time_ms: Parameter = Parameter(
-        350, 1, 30_000, unit="ms", glide_s=0, help="From one repeat to the next"
+    time_ms: ParameterList = ParameterList(
+        350, 1, 30_000, unit="ms", glide_s=0, help="Between repeats; one time, or one a channel"
     )
     feedback: Parameter = Parameter(0.4, 0, 0.99, help="Each repeat's level, against the last")
     damping: Parameter = Parameter(0.3, 0, 1, help="How much duller each repeat is than the last")
@@ -67,8 +61,10 @@ class Echo(Processor):
     interpolator: InterpolatorChoice = InterpolatorChoice("sinc64")
 
     def build(self, audio: Format) -> Stage:
-        loop = _loop_frames(self.time_ms, audio)
-        room = choose_capacity(loop, self.max_time_ms, audio, wanted_s=Echo.time_ms.high / 1000)
+        longest = max(max(_loop_frames(case["time_ms"], audio)) for case in self._cases(audio))
+        capacity = choose_capacity(
+            longest, self.max_time_ms, audio, wanted_s=Echo.time_ms.high / 1000
+        )
         if self.ping_pong and audio.channels == 1:
             warnings.warn(
                 "ping_pong does nothing on one channel; copy mono to two with --channels 2",
@@ -77,26 +73,27 @@ class Echo(Processor):
         reader, looped = new_reader(self.interpolator, audio.dtype), self._loop_interpolator()
         reads_twice, wet = looped is not self.interpolator, audio.scratch(audio.channels)
         loop_reader = new_reader(looped, audio.dtype) if reads_twice else reader
+        mode = TAPE if self.time_change == "tape" else CROSSFADE_ALL
         return Stage(
             _echo,
-            room=room,
-            rings=make_rings(audio.channels, room, audio.dtype),
+            capacity=capacity,
+            rings=make_rings(audio.channels, capacity, audio.dtype),
             reader=reader,
+            loop_reader=loop_reader,
             antialiased=make_antialiased(reader, FASTEST_TAPE, audio.dtype),
             loop_antialiased=make_antialiased(loop_reader, FASTEST_TAPE, audio.dtype),
             reads_twice=reads_twice,
             lookahead=max(reader.full_quality_delay, loop_reader.full_quality_delay),
-            # A loop reads before it writes, so these count from the last frame written.
-            heads=make_heads(loop - 1, audio.sample_rate, audio.dtype),
-            tape=make_tape(loop - 1, audio.sample_rate),
-            uses_tape=self.time_change == "tape",
+            # A loop reads before it writes, so its delays count from the last frame written.
+            heads=[
+                make_head(mode, loop, -1, capacity, audio.sample_rate, audio.dtype)
+                for loop in _loop_frames(self.time_ms, audio)
+            ],
             ping_pong=self.ping_pong,
             max_feedback=MAX_LOOP_GAIN / looped.peak_gain,
             dullest_frames=_dullest_frames(audio),
             damped=np.zeros(audio.channels),
-            # The rest holds one block.
-            delays=audio.scratch(dtype=np.float64),
-            speeds=audio.scratch(dtype=np.float64),
+            # Scratch for one block.
             poles=audio.scratch(dtype=np.float64),
             wet=wet,
             returning=audio.scratch(audio.channels) if reads_twice else wet,
@@ -108,19 +105,24 @@ class Echo(Processor):
         is_swept = self.time_change == "tape"
         return loop_interpolator(self.interpolator) if is_swept else self.interpolator
 
+    def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
+        times = per_channel("time_ms", values["time_ms"], audio)
+        return super()._glide_targets(values, audio) | {"time_ms": times}
+
     def check_running(self, values: dict[str, Any], instance: Runner) -> None:
-        loop = _loop_frames(values["time_ms"], instance.audio)
-        require_capacity(loop, instance.state.room, instance.audio)
+        longest = max(_loop_frames(values["time_ms"], instance.audio))
+        require_capacity(longest, instance.fields.capacity, instance.audio)
 
     def tail_frames(self, audio: Format) -> float:
         if self.mix == 0:
             return 0
-        loop, nepers = _loop_frames(self.time_ms, audio), TAIL_DB * math.log(10) / 20
-        tail = loop + ringing(self.interpolator, at_whole_delay=loop.is_integer())
+        loops, nepers = _loop_frames(self.time_ms, audio), TAIL_DB * math.log(10) / 20
+        loop, is_whole = max(loops), all(loop.is_integer() for loop in loops)
+        tail = loop + ringing(self.interpolator, at_whole_delay=is_whole)
         if self.feedback == 0:
             return math.ceil(tail)
         looped = self._loop_interpolator()
-        tail += ringing(looped, at_whole_delay=loop.is_integer())
+        tail += ringing(looped, at_whole_delay=is_whole)
         gain = min(self.feedback * looped.peak_gain, MAX_LOOP_GAIN)
         # A held tone builds up to 1 / (1 - gain), and must fall from there.
         repeats = math.floor((nepers - math.log(1 - gain)) / -math.log(gain))
@@ -128,14 +130,16 @@ class Echo(Processor):
         return math.ceil(tail + repeats * (loop + lag) + nepers * lag)
 
 
-def _loop_frames(time_ms: float, audio: Format) -> float:
-    frames = float(in_frames(time_ms, "delay_ms", audio.sample_rate))
-    if frames < 1:
+def _loop_frames(time_ms: Any, audio: Format) -> list[float]:
+    """The length of each channel's loop."""
+    times_ms = per_channel("time_ms", time_ms, audio)
+    frames = in_frames(times_ms, "delay_ms", audio.sample_rate)
+    if frames.min() < 1:
         raise ValueError(
-            f"time_ms={time_ms:g} is less than one sample at {audio.sample_rate:g} Hz; "
+            f"time_ms={min(times_ms):g} is less than one sample at {audio.sample_rate:g} Hz; "
             f"give at least {1000 / audio.sample_rate:.9g}"
         )
-    return frames
+    return frames.tolist()
 
 
 def _dullest_frames(audio: Format) -> float:
@@ -146,13 +150,8 @@ def _dullest_frames(audio: Format) -> float:
 @kernel
 def _echo(state: Fields, block: Samples) -> None:
     frames = block.shape[1]
-    loop = state.time_ms[0] * state.sample_rate / 1000  # and made whole as `in_frames` does
-    whole = math.floor(loop + 0.5)
-    target = (whole if abs(loop - whole) <= ROUNDING * whole else loop) - 1
-    if state.uses_tape:
-        _plan_tape(state, target, frames)
-    else:
-        move_heads(state.heads, target, frames)
+    for channel, head in enumerate(state.heads):
+        plan_head(head, state.controls.time_ms[channel], True, frames)
     damping, poles, dullest = state.damping, state.poles, state.dullest_frames
     for n in range(frames):
         lag = damping[n] * damping[n] * dullest
@@ -169,44 +168,27 @@ def _echo(state: Fields, block: Samples) -> None:
 
 
 @kernel
-def _plan_tape(state: Fields, target: float, frames: int) -> None:
-    tape, delays, speeds = state.tape, state.delays, state.speeds
-    if is_at_rest(tape, target):
-        fill(span(delays, 0, frames), target)
-        fill(span(speeds, 0, frames), 1.0)
-        return
-    for n in range(frames):
-        before = tape.target + tape.away
-        delays[n] = min(max(slide(tape, target), 0.0), state.room)  # but for rounding, it is so
-        speeds[n] = 1 - (delays[n] - before)
-
-
-@kernel
 def _frames_to_read(state: Fields, first: int, count: int) -> int:
-    """The least of `frames_ready` over the read heads that are in use."""
-    heads, lookahead = state.heads, state.lookahead
-    if state.uses_tape and extremes(span(state.speeds, first, count))[1] > 1:
-        lookahead = max(lookahead, TAPE_LOOKAHEAD)
-    delays = state.delays if state.uses_tape else heads.new_delays
-    count = frames_ready(span(delays, first, count), lookahead)
-    if heads.is_fading:
-        count = frames_ready(span(heads.old_delays, first, count), lookahead)
+    """The least of `frames_ready` over every read position."""
+    for head in state.heads:
+        lookahead = max(state.lookahead, TAPE_LOOKAHEAD) if head.fastest > 1 else state.lookahead
+        count = frames_ready(span(head.delays, first, count), lookahead)
+        if head.is_fading:
+            count = frames_ready(span(head.old_delays, first, count), lookahead)
     return count
 
 
 @kernel
 def _read_repeats(state: Fields, first: int, count: int) -> None:
     start = state.rings[0].written - 1
-    if state.uses_tape:
-        delays, speeds = span(state.delays, first, count), span(state.speeds, first, count)
-        read_antialiased(state.antialiased, state.rings, start, delays, speeds, state.wet)
+    for channel, head in enumerate(state.heads):
+        rings, wet = span(state.rings, channel, 1), span(state.wet[channel], 0, count)
+        read_head(head, state.reader, state.antialiased, rings, start, first, wet)
         if state.reads_twice:
-            looped = state.loop_antialiased
-            read_antialiased(looped, state.rings, start, delays, speeds, state.returning)
-    else:
-        for channel, ring in enumerate(state.rings):
-            wet = span(state.wet[channel], 0, count)
-            read_heads(state.heads, state.reader, ring, start, first, wet)
+            returning = span(state.returning[channel], 0, count)
+            read_head(
+                head, state.loop_reader, state.loop_antialiased, rings, start, first, returning
+            )
 
 
 @kernel

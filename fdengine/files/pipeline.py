@@ -14,7 +14,7 @@ from fdengine.formats.audio.reader import Reader
 from fdengine.formats.metadata.markers import moved
 from fdengine.formats.problems import Warn
 from fdengine.formats.side_thread import SideThread
-from fdengine.processor import Format, Processor, Running
+from fdengine.processor import Format, Processor, Running, Tempo
 
 _BLOCKS_AHEAD = 2  # so that the worker has its next block while the last is being written
 
@@ -50,12 +50,15 @@ class Sound:
             )
         self.channels = channels
 
-    def process(self, processor: Processor, *, keep_length: bool, warn: Warn) -> None:
+    def process(
+        self, processor: Processor, bpm: float | None, *, keep_length: bool, warn: Warn
+    ) -> None:
         """Apply a processor, without its latency and with its tail."""
-        running = Running(processor, Format(float(self.sample_rate), self.channels, self._dtype))
+        audio = Format(float(self.sample_rate), self.channels, self._dtype, tempo=Tempo(bpm))
+        running = Running(processor, audio)
 
         def tail_after(frames: int) -> int:
-            return 0 if keep_length else math.ceil(processor._tail_after(frames, running.audio))
+            return 0 if keep_length else math.ceil(processor._longest_tail(running.audio, frames))
 
         def padded(blocks: Iterable[Samples]) -> Iterator[Samples]:
             frames = 0  # counted, since a header may promise too much, or nothing

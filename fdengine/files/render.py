@@ -10,7 +10,7 @@ from fdengine.files.pipeline import Sound
 from fdengine.formats.audio import containers
 from fdengine.formats.audio.reader import Reader, block_frames
 from fdengine.formats.problems import PathLike, Warn, explained, file_name, python_warning
-from fdengine.processor import Processor
+from fdengine.processor import Processor, Tempo
 from fdengine.processor.base import checked_processor
 
 # As a rate for sound, one of these is nearly always a slip.
@@ -29,6 +29,7 @@ def render(
     dither: bool = False,
     normalize: bool = False,
     gain_db: float | None = None,
+    bpm: float | None = None,
     plot: PathLike | None = None,
     progress: Progress | None = None,
 ) -> None:
@@ -49,6 +50,7 @@ def render(
         dither: Add TPDF noise before rounding to integers.
         normalize: Scale the peak to -1 dBFS, or to `gain_db` if that is given.
         gain_db: Change the level, after the effect.
+        bpm: The tempo, which overrides that of each `Beats`.
         plot: A picture in which to draw spectrograms of before and after.
         progress: Called with the frames done and the total, which is None if unknown.
 
@@ -62,7 +64,7 @@ def render(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
     job.run(source, target, plot=plot, progress=progress)
 
 
@@ -75,6 +77,7 @@ class Job:
     sample_rate: float | None = None
     keep_length: bool = False
     output: Output = field(default_factory=Output)
+    bpm: float | None = None
 
     def __post_init__(self) -> None:
         if self.processor is not None:
@@ -84,6 +87,7 @@ class Job:
         if self.sample_rate is not None:
             checks.sample_rate(self.sample_rate)
         checks.switches(keep_length=self.keep_length)
+        Tempo(self.bpm)
 
     def run(
         self,
@@ -110,7 +114,7 @@ class Job:
             if self.channels is not None:
                 sound.remix(int(self.channels))
             if self.processor is not None:
-                sound.process(self.processor, keep_length=self.keep_length, warn=warn)
+                sound.process(self.processor, self.bpm, keep_length=self.keep_length, warn=warn)
             if self.sample_rate in _KILOHERTZ and reader.sample_rate > _KILOHERTZ[-1] * 10:
                 warn(
                     f"the sample rate {self.sample_rate:g} is in hertz; "

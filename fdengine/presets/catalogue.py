@@ -1,6 +1,7 @@
-"""The effects that have a name: each processor that `fdengine` exports from these packages."""
+"""The effects that have a word: those that `fdengine` exports, and then the user's own."""
 
 import importlib
+import inspect
 import pkgutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,30 +9,91 @@ from typing import Any
 
 import fdengine
 from fdengine import checks
-from fdengine.processor import Declaration, Processor
+from fdengine.errors import FileError
+from fdengine.formats.problems import PathLike
+from fdengine.processor import Declaration, Processor, Switch, registry
 
 _PACKAGES = "effects", "waveguide"
+ROUTING_WORDS = PARALLEL, NEXT_BRANCH, END, DRY = "parallel", "+", "end", "dry"
+
+# Every processor takes it as a keyword, and none declares it.
+BYPASS = Switch(False, help="Pass new sound dry, and let the tail ring on")
+BYPASS.name = "bypass"
 
 
 def all_effects() -> dict[str, type[Processor]]:
-    """Every effect by its word, in alphabetical order. This imports them all."""
+    """Every built-in effect by its word, in alphabetical order. This imports them all."""
     return dict(sorted((effect.word, effect) for effect in _effects()))
 
 
-def find_effect(word: str) -> type[Processor]:
+def user_effects() -> dict[str, type[Processor]]:
+    """The same for those that are defined or installed elsewhere."""
+    words = sorted({*registry.defined, *registry.installed()} - {*all_effects(), *ROUTING_WORDS})
+    return {word: effect for word in words if (effect := _users(word))}
+
+
+def find_effect(word: str, *, in_preset: bool = False) -> type[Processor]:
     """The effect that a word names, in any case. As a rule, only its own file is imported."""
     wanted = word.lower()
     for effect in _effects(first=wanted):
         if wanted in (effect.word, effect.__name__.lower()):
             return effect
-    raise ValueError(f"there is no effect {word!r}; {checks.suggestion(word, all_effects())}")
+    if users := _users(wanted):
+        return users
+    known = [*all_effects(), *filter(_is_defined, registry.defined), *registry.installed()]
+    hint = checks.suggestion(word, dict.fromkeys(known))
+    if in_preset or not hint.endswith("?"):  # a word that was typed is more likely misspelt
+        hint += " (for one of your own, add --load FILE.py, or in Python import its class first)"
+    raise ValueError(f"there is no effect {word!r}; {hint}")
+
+
+def load_effects(path: PathLike) -> None:
+    """Run a user's file, so that the processors in it have words."""
+    module = registry.load_file(path)
+    found = [
+        value
+        for value in vars(module).values()
+        if _is_effect(value) and not value.__module__.startswith("fdengine.")
+    ]
+    if not found:
+        raise FileError(f"{path} has no effect; define a subclass of kit.Processor, with a build")
+    taken = {*all_effects(), *(e.__name__.lower() for e in all_effects().values()), *ROUTING_WORDS}
+    for effect in found:
+        if effect.word.lower() in taken:
+            raise FileError(
+                f"in {path}, {effect.__name__} has the word {effect.word!r}, which is taken; "
+                f'give the class another, as in: word = "my_{effect.word}"'
+            )
+
+
+def _is_effect(value: Any) -> bool:
+    """Whether it is a processor that can run, and not only a base for others."""
+    is_processor = inspect.isclass(value) and issubclass(value, Processor)
+    return is_processor and value.build is not Processor.build and not inspect.isabstract(value)
+
+
+def _is_defined(word: str) -> bool:
+    return _is_effect(registry.defined.get(word))
+
+
+def _users(word: str) -> type[Processor] | None:
+    if not _is_defined(word) and (entry := registry.installed().get(word)):
+        effect = registry.load_installed(entry)
+        if not _is_effect(effect) or effect.word.lower() != word:
+            raise ValueError(
+                f"the entry point {entry.name} = {entry.value} must be a subclass of "
+                f"kit.Processor whose word is {word!r}; mend its package"
+            )
+    return registry.defined[word] if _is_defined(word) else None
 
 
 def find_declaration(effect: type[Processor], key: str) -> Declaration[Any, Any]:
     """The parameter or setting that a key names, in any case."""
     declared = {declaration.name: declaration for declaration in effect.declarations()}
-    if key.lower() in declared:
-        return declared[key.lower()]
+    declared.setdefault(BYPASS.name, BYPASS)
+    for name in key, key.lower():
+        if name in declared:
+            return declared[name]
     # People leave out the unit, and `rate` is too unlike `rate_hz` for a spelling check.
     with_unit = [name for name in declared if name.startswith(f"{key.lower()}_")]
     hint = checks.suggestion(with_unit[0] if with_unit else key, declared)

@@ -1,85 +1,82 @@
 """A preset as the tables of a TOML file, and back. Every format so far must stay readable."""
 
-import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from fdengine import checks
-from fdengine.presets.catalogue import find_declaration, find_effect
-from fdengine.presets.preset import HIGHEST_CONTROLLER, Control, MidiMap, Preset
-from fdengine.processor import Chain, Processor
+from fdengine.presets import format_1
+from fdengine.presets.catalogue import PARALLEL, find_declaration, find_effect
+from fdengine.presets.midi_map import fits_format_1, midi_from_table, midi_table
+from fdengine.presets.preset import MAX_DEPTH, TOO_DEEP, Preset, check_size, flattened
+from fdengine.presets.tables import Table, check_keys, list_of_tables, text_value, within
+from fdengine.processor import Chain, Declaration, Parallel, Processor
+from fdengine.processor.declarations import Gliding
+from fdengine.processor.sources import spelling
 
-FORMAT = 1
-
-Table = dict[str, Any]
+FORMAT = 2
 
 
 def to_tables(preset: Preset) -> Table:
     """Every value is written, so that a later change of a default cannot alter the sound."""
-    tables: Table = {"format": FORMAT}
+    chain = [_effect_table(effect, 0) for effect in flattened(preset.chain)]
+    old_chain = format_1.chain_tables(chain) if fits_format_1(preset.midi) else None
+    if old_chain is None:
+        check_size(preset.chain)
+    tables: Table = {"format": FORMAT if old_chain is None else 1}
     if preset.description:
         tables["description"] = preset.description
-    tables["chain"] = [_effect_table(effect) for effect in preset.chain]
-    midi: Table = {} if preset.midi.bypass is None else {"bypass": preset.midi.bypass}
-    if preset.midi.controls:
-        midi["control"] = [_control_table(control) for control in preset.midi.controls]
-    return tables | ({"midi": midi} if midi else {})
+    tables["chain"] = chain if old_chain is None else old_chain
+    return tables | ({"midi": midi} if (midi := midi_table(preset.midi)) else {})
 
 
-def _effect_table(effect: Processor) -> Table:
-    if not _has_a_name(type(effect)):
-        raise ValueError(
-            f"a preset holds only fdengine's own effects, not a {type(effect).__name__}; "
-            "pickle it instead"
-        )
+def _effect_table(effect: Processor, depth: int) -> Table:
+    is_parallel = type(effect) is Parallel
+    if not is_parallel:
+        _require_word(type(effect))
     table: Table = {"effect": effect.word}
-    values = effect.__getstate__()["_values"]  # at one moment, whatever other threads set
+    values = effect._values  # at one moment, whatever other threads set
     for declared in effect.declarations():
         value = declared.stored(values[declared.name])
         if value is not None:  # TOML has no word for it
             table[declared.name] = value
+    if effect._is_bypassed:
+        table["bypass"] = True
+    if isinstance(effect, Parallel):
+        if depth == MAX_DEPTH:
+            raise ValueError(TOO_DEEP)
+        table["branch"] = [
+            {"chain": [_effect_table(link, depth + 1) for link in flattened(branch)]}
+            for branch in effect
+        ]
     return table
 
 
-def _has_a_name(effect: type[Processor]) -> bool:
-    try:
-        return find_effect(effect.word) is effect
-    except ValueError:
-        return False
-
-
-def _control_table(control: Control) -> Table:
-    table: Table = {
-        "controller": control.controller,
-        "effect": control.effect + 1,
-        "parameter": control.parameter,
-    }
-    return table | ({"range": [float(end) for end in control.range]} if control.range else {})
+def _require_word(effect: type[Processor]) -> None:
+    """A preset finds an effect by its word, and makes it from its declared values alone."""
+    name = effect.__name__
+    if not effect.__init__.__module__.startswith("fdengine."):
+        raise ValueError(
+            f"a preset cannot hold a {name}, which has an __init__ of its own; "
+            "declare its arguments as settings, or pickle it instead"
+        )
+    if find_effect(effect.word) is not effect:
+        raise ValueError(
+            f"a preset cannot hold this {name}, since the word {effect.word!r} stands for another "
+            f'effect; give the class its own, as in: word = "my_{effect.word}"'
+        )
 
 
 def from_tables(tables: Table, folder: Path) -> Preset:
     """Raises ValueError, which says where the fault is. Relative paths start from `folder`."""
     _check_format(tables.get("format"))
-    _check_keys(tables, required=(), optional=("format", "description", "chain", "midi"))
+    check_keys(tables, required=(), optional=("format", "description", "chain", "midi"))
     if "chain" not in tables:
         raise ValueError("it has no effects; put each one under a line [[chain]]")
-    effects = []
-    for place, table in enumerate(_list_of_tables(tables["chain"], "chain"), 1):
-        with _within(f"effect {place}"):
-            effects.append(_effect(table, folder))
-    chain = Chain(*effects)
-    description = _text("description", tables.get("description", ""))
-    with _within("[midi]"):
-        return Preset(chain, _midi(tables.get("midi", {}), chain), description)
-
-
-@contextlib.contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"in {place}, {error}") from None
+    chain = _chain(tables["chain"], folder, ())
+    if tables["format"] > 1:  # the first format had no limit
+        check_size(chain)
+    description = text_value("description", tables.get("description", ""))
+    with within("[midi]"):
+        return Preset(chain, midi_from_table(tables.get("midi", {}), chain), description)
 
 
 def _check_format(version: Any) -> None:
@@ -94,81 +91,58 @@ def _check_format(version: Any) -> None:
         )
 
 
-def _check_keys(table: Table, *, required: tuple[str, ...], optional: tuple[str, ...]) -> None:
-    for key in table:
-        if key not in required + optional:
-            raise ValueError(f"{key!r} is not known; {checks.suggestion(key, required + optional)}")
-    for key in required:
-        if key not in table:
-            raise ValueError(f"{key!r} is missing; add it")
+def _chain(tables: Any, folder: Path, path: tuple[int, ...]) -> Chain:
+    """`path` leads to the chain: a Parallel's place, a branch's number, and so on."""
+    if len(path) > 2 * MAX_DEPTH:
+        raise ValueError(TOO_DEEP)
+    key = "chain" + ".branch.chain" * (len(path) // 2)
+    listed = list_of_tables(tables, key)
+    return Chain(*(_effect(table, folder, (*path, n), key) for n, table in enumerate(listed, 1)))
 
 
-def _list_of_tables(value: Any, name: str) -> list[Table]:
-    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
-        raise ValueError(f"each entry must stand under a line [[{name}]], with double brackets")
-    return value
+def _effect(table: Table, folder: Path, path: tuple[int, ...], key: str) -> Processor:
+    place = f"effect {'.'.join(map(str, path))}"
+    with within(place):
+        if "effect" not in table:
+            raise ValueError('no effect is named; add a line such as: effect = "chorus"')
+        word = text_value("effect", table["effect"])
+        if word.lower() != PARALLEL:
+            effect = find_effect(word, in_preset=True)
+            return effect(**_values(effect, table, folder, "effect"))
+        settings = _values(Parallel, table, folder, "effect", "branch")
+        branches = list_of_tables(table.get("branch", []), f"{key}.branch")
+        if not branches:
+            raise ValueError(f"there is no branch; put each one under a line [[{key}.branch]]")
+        for branch in branches:
+            check_keys(branch, required=(), optional=("chain",))
+    chains = [
+        _chain(branch.get("chain", []), folder, (*path, n)) for n, branch in enumerate(branches, 1)
+    ]
+    with within(place):
+        return Parallel(*chains, **settings)
 
 
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise ValueError(f"{name} must be text in quotes, not {value!r}")
-    return value
-
-
-def _effect(table: Table, folder: Path) -> Processor:
-    if "effect" not in table:
-        raise ValueError('no effect is named; add a line such as: effect = "chorus"')
-    effect = find_effect(_text("effect", table["effect"]))
+def _values(effect: type[Processor], table: Table, folder: Path, *skipped: str) -> Table:
     values = {}
     for key, value in table.items():
-        if key == "effect":
+        if key in skipped:
             continue
         declared = find_declaration(effect, key)
         if declared.name in values:
             raise ValueError(f"{declared.name} is given twice; give it once")
+        values[declared.name] = _value(declared, value, folder)
+    return values
+
+
+def _value(declared: Declaration[Any, Any], value: Any, folder: Path) -> Any:
+    if not isinstance(declared, Gliding):
         is_file = isinstance(value, str) and getattr(declared, "takes_path", False)
-        values[declared.name] = folder / value if is_file else value
-    return effect(**values)
-
-
-def _midi(table: Any, chain: Chain) -> MidiMap:
-    if not isinstance(table, dict):
-        raise ValueError("the mapping must stand under a line [midi], with single brackets")
-    _check_keys(table, required=(), optional=("bypass", "control"))
-    controls = _list_of_tables(table.get("control", []), "midi.control")
-    return MidiMap(
-        tuple(_control(control, chain) for control in controls),
-        _controller("bypass", table["bypass"]) if "bypass" in table else None,
-    )
-
-
-def _controller(name: str, value: Any) -> int:
-    return checks.whole_number(name, value, 0, HIGHEST_CONTROLLER)
-
-
-def _control(table: Table, chain: Chain) -> Control:
-    _check_keys(table, required=("controller", "effect", "parameter"), optional=("range",))
-    index = _index_in(chain, table["effect"])
-    declared = find_declaration(type(chain[index]), _text("parameter", table["parameter"]))
-    ends = table.get("range")
-    if ends is not None:
-        if not isinstance(ends, list) or len(ends) != 2:
-            raise ValueError(f"range = {ends!r} must be two numbers, as in: range = [0, 0.5]")
-        ends = checks.number("range", ends[0]), checks.number("range", ends[1])
-    return Control(_controller("controller", table["controller"]), index, declared.name, ends)
-
-
-def _index_in(chain: Chain, effect: Any) -> int:
-    """The index of an effect given by its place, from 1, or by its name if that is enough."""
-    if not len(chain):
-        raise ValueError("a controller has no effect to turn; add one under [[chain]]")
-    if not isinstance(effect, str):
-        return checks.whole_number("effect", effect, 1, len(chain)) - 1
-    named = find_effect(effect)
-    indexes = [index for index, link in enumerate(chain) if type(link) is named]
-    if len(indexes) != 1:
-        raise ValueError(
-            f"the chain has {named.word} {len(indexes)} times; "
-            f"give the effect's place instead, from 1 to {len(chain)}"
-        )
-    return indexes[0]
+        return folder / value if is_file else value
+    if isinstance(value, list):
+        return [
+            item if isinstance(item, list) else _value(declared, item, folder) for item in value
+        ]
+    if isinstance(value, dict):
+        with within(declared.name):
+            return spelling.from_table(value)
+    return declared.parse(value, folder) if isinstance(value, str) else value

@@ -2,28 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from fdengine import checks
-from fdengine.presets.catalogue import find_declaration
-from fdengine.processor import Chain, Parameter, ParameterList
+from fdengine.presets.midi_map import MidiMap, check_map
+from fdengine.processor import Chain, Parallel, Processor
+from fdengine.processor.tree import walk
 
-HIGHEST_CONTROLLER = 127
-
-
-@dataclass(frozen=True)
-class Control:
-    """A MIDI controller that turns one parameter. Several may share a controller."""
-
-    controller: int
-    effect: int  # an index into the preset's chain, from 0
-    parameter: str
-    # The values at the two ends of its travel, in either order. None leaves them to the host.
-    range: tuple[float, float] | None = None
-
-
-@dataclass(frozen=True)
-class MidiMap:
-    controls: tuple[Control, ...] = ()
-    bypass: int | None = None  # the controller of a footswitch
+MAX_DEPTH = 8  # of a Parallel within a Parallel
+MAX_EFFECTS = 256  # counting each Parallel, and each of its branches
+TOO_DEEP = f"branches are nested more than {MAX_DEPTH} deep; put some of them side by side"
 
 
 @dataclass(frozen=True)
@@ -35,22 +20,23 @@ class Preset:
     description: str = ""
 
     def __post_init__(self) -> None:
-        if self.midi.bypass is not None:
-            checks.whole_number("bypass", self.midi.bypass, 0, HIGHEST_CONTROLLER)
-        for control in self.midi.controls:
-            self._check(control)
+        check_map(self.midi, self.chain)
 
-    def _check(self, control: Control) -> None:
-        checks.whole_number("controller", control.controller, 0, HIGHEST_CONTROLLER)
-        whose = f"controller {control.controller}"
-        if control.controller == self.midi.bypass:
-            raise ValueError(f"{whose} is the bypass switch too; give one of them another number")
-        if not 0 <= control.effect < len(self.chain):
-            raise ValueError(
-                f"{whose} turns effect {control.effect + 1}, but the chain has {len(self.chain)}"
-            )
-        declared = find_declaration(type(self.chain[control.effect]), control.parameter)
-        if not isinstance(declared, Parameter | ParameterList):
-            raise ValueError(f"{whose} cannot turn {declared.name}, a setting that is given once")
-        for end in control.range or ():
-            checks.number(f"{whose}: {declared.name}", end, declared.low, declared.high)
+
+def flattened(processor: Processor) -> list[Processor]:
+    """The effects of a chain, and of the chains in it.
+
+    A bypassed chain becomes a bypassed Parallel of one branch, which sounds the same.
+    """
+    if not isinstance(processor, Chain):
+        return [processor]
+    effects = [effect for link in processor for effect in flattened(link)]
+    return [Parallel(Chain(*effects), bypass=True)] if processor.bypass else effects
+
+
+def check_size(chain: Chain) -> None:
+    count = sum(1 + len(each) if isinstance(each, Parallel) else 1 for _, each in walk(chain))
+    if count > MAX_EFFECTS:
+        raise ValueError(
+            f"it has {count} effects and branches, and the most is {MAX_EFFECTS}; remove some"
+        )

@@ -1,19 +1,20 @@
 """Presets on disk: the user's own, and those that ship with fdengine."""
 
 import contextlib
+import os
 import re
 import tomllib
 from pathlib import Path
 
 from fdengine import checks
-from fdengine.errors import FileError
-from fdengine.formats.atomic import AtomicFile
+from fdengine.errors import Error
+from fdengine.formats.atomic import write_file
 from fdengine.formats.problems import PathLike, Unusable, explained, file_name
 from fdengine.formats.text import read_text
-from fdengine.presets.layout import Table, from_tables, to_tables
-from fdengine.presets.preset import Preset
+from fdengine.presets.layout import from_tables, to_tables
+from fdengine.presets.preset import Preset, flattened
+from fdengine.presets.tables import Table
 from fdengine.processor import Chain, Processor
-from fdengine.processor.chain import effects_of
 
 MAX_BYTES = 100_000_000  # a preset may hold a delay curve of a million rows
 # What word processors and web pages put in place of spaces, quotes and minus signs.
@@ -35,16 +36,22 @@ def save_preset(processor: Processor, path: PathLike) -> None:
     """Write an effect or a chain as a preset, with all of its present values.
 
     A file of that name is replaced only once the new one is whole. Raises ValueError for what a
-    preset cannot hold, such as an effect of your own, and FileError if it cannot be written.
+    preset cannot hold, and FileError if it cannot be written.
     """
     if not isinstance(processor, Processor):
         raise TypeError(f"processor must be an effect, such as fd.Chorus(), not {processor!r}")
-    write_preset(Preset(Chain(*effects_of(processor))), path)
+    write_preset(Preset(Chain(*flattened(processor))), path)
 
 
 def shipped_presets() -> dict[str, Path]:
     """The file of each preset that has a name, in alphabetical order."""
     return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+
+
+def is_preset(name: str) -> bool:
+    """Whether a word is meant as a preset: a shipped one, or a TOML file."""
+    has_file = os.path.isfile(f"{name}.toml")  # noqa: PTH113
+    return name.lower() in shipped_presets() or name.lower().endswith(".toml") or has_file
 
 
 def read_preset(name_or_path: PathLike) -> Preset:
@@ -57,7 +64,7 @@ def read_preset(name_or_path: PathLike) -> Preset:
             return from_tables(_parse_toml(text), path.parent)
         except RecursionError:
             raise Unusable("its brackets are nested too deeply; mend or remove them") from None
-        except (ValueError, FileError) as error:
+        except (ValueError, Error) as error:
             raise Unusable(str(error)) from None
 
 
@@ -91,13 +98,4 @@ def write_preset(preset: Preset, path: PathLike) -> None:
     """As `save_preset`, but with the MIDI mapping and the description."""
     import tomli_w
 
-    name = file_name("path", path)
-    text = tomli_w.dumps(to_tables(preset))
-    with explained("write", name):
-        file = AtomicFile(name)
-        try:
-            file.write(text.encode())
-            file.commit()
-        except BaseException:
-            file.discard()
-            raise
+    write_file(file_name("path", path), tomli_w.dumps(to_tables(preset)).encode())

@@ -1,71 +1,142 @@
-"""Effects as a command line writes them: a name, then its key=value pairs."""
+"""Effects as a command line writes them: a name, then its key=value pairs.
+
+Branches are `parallel A + B end`, where each of A and B is some effects, or `dry`.
+"""
 
 import os
+import re
+import warnings
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, TypeVar
 
-from fdengine.presets.catalogue import find_declaration, find_effect
-from fdengine.presets.preset import Preset
-from fdengine.processor import Chain, Declaration, Processor
+from fdengine.formats.tables.numbers import is_number, tidy
+from fdengine.presets.catalogue import (
+    DRY,
+    END,
+    NEXT_BRANCH,
+    PARALLEL,
+    find_declaration,
+    find_effect,
+)
+from fdengine.presets.midi_map import joined
+from fdengine.presets.preset import MAX_DEPTH, TOO_DEEP, Preset, check_size
+from fdengine.processor import Chain, Declaration, Parallel, Processor
 
 Effect = TypeVar("Effect", bound=Processor)
+Presets = str | Sequence[str] | None
+
+_EXAMPLE = "parallel dry + pitch semitones=-12 end"
 
 
-def parse_effects(words: Sequence[str], preset: str | None = None) -> Chain:
-    """The effects of a preset, if one is named, followed by those in the words."""
-    return parse_preset(words, preset).chain
+def parse_effects(words: Sequence[str], presets: Presets = None) -> Chain:
+    """The effects of each preset that is named, followed by those in the words."""
+    return parse_preset(words, presets).chain
 
 
-def parse_preset(words: Sequence[str], preset: str | None = None) -> Preset:
-    """As `parse_effects`, but with the preset's MIDI mapping and description."""
-    effects = [parse_effect(effect, pairs) for effect, pairs in _groups(words)]
-    if preset is None:
-        return Preset(Chain(*effects))
-    from fdengine.presets.storage import read_preset
+def parse_preset(words: Sequence[str], presets: Presets = None) -> Preset:
+    """As `parse_effects`, but with the presets' MIDI mapping and description."""
+    rest = deque(words)
+    typed = _chain(rest, 0)
+    if rest:
+        raise ValueError(f"{rest[0]!r} comes outside any parallel; write, say: {_EXAMPLE}")
+    if any(isinstance(effect, Parallel) for effect in typed):
+        check_size(typed)
+    whole = Preset(Chain())
+    for name in [presets] if isinstance(presets, str) else presets or ():
+        from fdengine.presets.storage import read_preset
 
-    start = read_preset(preset)
-    return replace(start, chain=Chain(*start.chain, *effects))
+        whole = _followed_by(whole, read_preset(name))
+    return _followed_by(whole, Preset(typed))
+
+
+def _followed_by(first: Preset, second: Preset) -> Preset:
+    return Preset(
+        Chain(*first.chain, *second.chain),
+        joined(first.midi, second.midi, len(first.chain)),
+        "; ".join(filter(None, (first.description, second.description))),
+    )
+
+
+def _chain(words: deque[str], depth: int) -> Chain:
+    """Take effects off the front of the words, up to the end of this branch."""
+    effects: list[Processor] = []
+    while words and words[0].lower() not in (NEXT_BRANCH, END):
+        word = words.popleft()
+        if "=" in word:
+            raise ValueError(
+                f"{word!r} follows no effect; name the effect first, as in: chorus rate_hz=0.8"
+            )
+        if word.lower() == PARALLEL:
+            effects.append(_parallel(words, depth + 1))
+        elif word.lower() != DRY or not depth:
+            effect = _effect_named(word, type(effects[-1]) if effects else None)
+            effects.append(parse_effect(effect, _pairs(words)))
+    return Chain(*effects)
+
+
+def _parallel(words: deque[str], depth: int) -> Parallel:
+    if depth > MAX_DEPTH:
+        raise ValueError(TOO_DEEP)
+    settings, branches = _values(Parallel, _pairs(words)), []
+    while True:
+        if not words or words[0].lower() in (NEXT_BRANCH, END):
+            raise ValueError(f"a branch is empty; give it an effect, or dry, as in: {_EXAMPLE}")
+        branches.append(_chain(words, depth))
+        if not words or words.popleft() != NEXT_BRANCH:  # the last `end` may be left out
+            return Parallel(*branches, **settings)
+
+
+def _pairs(words: deque[str]) -> list[str]:
+    pairs = []
+    while words and "=" in words[0]:
+        pairs.append(words.popleft())
+    return pairs
 
 
 def parse_effect(effect: type[Effect], pairs: Sequence[str], **defaults: Any) -> Effect:
     """One effect from its key=value words, which override `defaults`."""
-    texts: dict[str, str] = {}
-    for pair in pairs:
-        key, _, text = pair.partition("=")
-        name = find_declaration(effect, key.replace("-", "_")).name
-        if name in texts:
-            raise ValueError(f"{effect.word} is given {name} twice; give it once")
-        texts[name] = text
+    values = _values(effect, pairs)
     try:
-        values = {name: _value(find_declaration(effect, name), texts[name]) for name in texts}
         return effect(**defaults | values)
     except (ValueError, TypeError) as error:
         raise ValueError(f"{effect.word}: {error}") from None
 
 
+def _values(effect: type[Processor], pairs: Sequence[str]) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for pair in pairs:
+        key, _, text = pair.partition("=")
+        if not key or not text:
+            raise ValueError(f"{pair!r} is incomplete; write key=value, with no spaces")
+        declared = find_declaration(effect, key.replace("-", "_"))
+        if declared.name in values:
+            raise ValueError(f"{effect.word} is given {declared.name} twice; give it once")
+        try:
+            values[declared.name] = _value(declared, text)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{effect.word}: {error}") from None
+    return values
+
+
 def _value(declared: Declaration[Any, Any], text: str) -> Any:
     is_file = getattr(declared, "takes_path", False)
     # Only some shells expand a ~ that follows an equals sign.
-    return declared.parse(os.path.expanduser(text) if is_file else text)  # noqa: PTH111
+    value = declared.parse(os.path.expanduser(text) if is_file else text)  # noqa: PTH111
+    is_list = isinstance(value, list) or (isinstance(value, str) and not is_file)
+    if is_list and "," in text and is_number(_without_unit(tidy(text))):
+        *first, last = text.split(",")
+        warnings.warn(
+            f"{declared.name}={text} is read as a list: {', '.join(first)} and {last}; for one "
+            "number use a point for decimals, and no comma (or, if you meant the list, write "
+            f"{first[0]}.0 to say so)",
+            stacklevel=2,
+        )
+    return value
 
 
-def _groups(words: Sequence[str]) -> list[tuple[type[Processor], list[str]]]:
-    """Each effect, with the pairs that follow it."""
-    groups: list[tuple[type[Processor], list[str]]] = []
-    for word in words:
-        key, equals, text = word.partition("=")
-        if not equals:
-            groups.append((_effect_named(word, groups[-1][0] if groups else None), []))
-        elif not groups:
-            raise ValueError(
-                f"{word!r} follows no effect; name the effect first, as in: chorus rate_hz=0.8"
-            )
-        elif not key or not text:
-            raise ValueError(f"{word!r} is incomplete; write key=value, with no spaces")
-        else:
-            groups[-1][1].append(word)
-    return groups
+def _without_unit(text: str) -> str:
+    return re.sub(r"[^\d.,]+$", "", text)
 
 
 def _effect_named(word: str, previous: type[Processor] | None) -> type[Processor]:
@@ -84,8 +155,8 @@ def _effect_named(word: str, previous: type[Processor] | None) -> type[Processor
                 f"{word!r} has no key; write key=value, with no spaces, "
                 f"where {previous.word} takes {', '.join(declared)}"
             ) from None
-        from fdengine.presets.storage import shipped_presets
+        from fdengine.presets.storage import is_preset
 
-        if word.lower() in shipped_presets() or word.lower().endswith(".toml"):
+        if is_preset(word):
             raise ValueError(f"{word} is a preset; use it with --preset {word}") from None
         raise

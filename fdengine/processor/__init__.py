@@ -16,8 +16,9 @@ from fdengine.processor.declarations import (
     Size,
     Switch,
 )
+from fdengine.processor.parallel import Parallel
 from fdengine.processor.running import Running
-from fdengine.processor.stage import TAIL_DB, Format, Stage
+from fdengine.processor.stage import TAIL_DB, Format, Stage, Tempo
 
 __all__ = [
     "TAIL_DB",
@@ -27,6 +28,7 @@ __all__ = [
     "Declaration",
     "Format",
     "InterpolatorChoice",
+    "Parallel",
     "Parameter",
     "ParameterList",
     "Processor",
@@ -34,4 +36,5 @@ __all__ = [
     "Size",
     "Stage",
     "Switch",
+    "Tempo",
 ]

@@ -1,7 +1,6 @@
 """Processors in a row."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 from fdengine.checks import Samples
@@ -9,39 +8,19 @@ from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields
 from fdengine.processor.base import Processor
+from fdengine.processor.container import Container
 from fdengine.processor.instance import Instance
 from fdengine.processor.stage import Format, Stage
 
 
-class Chain(Processor):
+class Chain(Container):
     """Processors in a row, each fed by the one before. Latencies and tails add up.
 
     Index it or loop over it to reach them. An empty chain passes its input through.
     """
 
-    def __init__(self, *processors: Processor) -> None:
-        for processor in processors:
-            if not isinstance(processor, Processor):
-                raise TypeError(
-                    f"a Chain takes processors, as in Chain(Chorus(), Echo()), not {processor!r}"
-                )
-        super().__init__()
-        self._processors = processors
-
-    def __iter__(self) -> Iterator[Processor]:
-        return iter(self._processors)
-
-    def __len__(self) -> int:
-        return len(self._processors)
-
-    def __bool__(self) -> bool:
-        return True
-
-    def __getitem__(self, index: int) -> Processor:
-        return self._processors[index]
-
-    def __repr__(self) -> str:
-        return f"Chain({', '.join(map(repr, self))})"
+    def __init__(self, *processors: Processor, bypass: bool = False) -> None:
+        super().__init__(*processors, bypass=bypass)
 
     def build(self, audio: Format) -> Stage:
         stages, latency = [], 0
@@ -53,12 +32,12 @@ class Chain(Processor):
         return Stage(_chain, latency=latency, stages=stages) if stages else Stage(_pass_through)
 
     def tail_frames(self, audio: Format) -> float:
-        return sum(processor.tail_frames(audio) for processor in self)
+        return sum(processor._longest_tail(audio) for processor in self)
 
     def _tail_after(self, frames: int, audio: Format) -> float:
         tail = 0.0
         for processor in self:
-            tail += processor._tail_after(frames + math.ceil(tail), audio)
+            tail += processor._longest_tail(audio, frames + math.ceil(tail))
         return tail
 
 

@@ -5,12 +5,15 @@ the dashboard and the reference in the docs all derive from these.
 """
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, Generic, Self, TypeVar, overload
 
 import numpy as np
 
 from fdengine import checks
 from fdengine.core.interpolators import NAMES, Interpolator, Sinc, as_interpolator
+from fdengine.formats.typed import typed_number
+from fdengine.processor.sources import Source, spelling
 
 Given = TypeVar("Given")
 Held = TypeVar("Held")
@@ -80,16 +83,16 @@ class _Ranged(Declaration[Given, Held]):
 
     def parse(self, text: str) -> Any:
         try:
-            return float(text)
-        except ValueError:
-            raise ValueError(
-                f"{self.name}={text!r} is not a number; give one from {self.allowed}, "
-                "with no unit, and a point for decimals"
-            ) from None
+            return typed_number(text, checks.unit_of(self.name, self.unit))
+        except ValueError as error:
+            raise ValueError(f"{self.name}={error}, from {self.allowed}") from None
 
 
-class _Gliding(_Ranged[Given, Held]):
+class Gliding(_Ranged[Given, Held]):
+    """What parameters share: each of their values is a number or a source."""
+
     glides = True
+    default: Any  # a number, or numbers
 
     def __init__(
         self,
@@ -104,31 +107,56 @@ class _Gliding(_Ranged[Given, Held]):
         super().__init__(default, low, high, help=help, unit=unit)
         self.glide_s = glide_s
 
+    def check(self, value: Any) -> Any:
+        if not isinstance(value, Source):
+            return super().check(value)
+        value._require_fit(self)
+        return value
 
-class Parameter(_Gliding[float, float]):
-    """A number that may change at any time. The kernel sees `state.name[n]`.
+    def parse(self, text: str, folder: Path = Path()) -> Any:
+        """An envelope's file is looked for in `folder`."""
+        try:
+            return super().parse(text)
+        except ValueError as error:
+            not_a_number = error
+        try:
+            source = spelling.parse_source(text, self, folder)
+        except ValueError as error:
+            raise ValueError(f"in {self.name}={text}, {error}") from None
+        if source is None:
+            raise not_a_number
+        return source
+
+    def stored(self, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(spelling.as_table, value))
+        return spelling.as_table(value)
+
+
+class Parameter(Gliding[float | Source, Any]):
+    """A number that may change at any time, or a source. The kernel sees `state.name[n]`.
 
     It glides with the time constant `glide_s`. With 0 it jumps, and the kernel must hide the jump.
     """
 
 
-class ParameterList(_Gliding[float | Sequence[float], float | tuple[float, ...]]):
-    """One number or several, such as one a channel. The kernel sees `state.name[k, n]`.
+class ParameterList(Gliding[float | Source | Sequence[float | Source], Any]):
+    """One number or source, or several, such as one a channel. The kernel sees `state.name[k, n]`.
 
-    A running state keeps the count that it started with; a single number then sets them all.
+    A running state keeps the count that it started with; a single value then sets them all.
     """
 
-    def check(self, value: Any) -> float | tuple[float, ...]:
+    def check(self, value: Any) -> Any:
         if not isinstance(value, list | tuple) and np.ndim(value) == 0:
             return super().check(value)
         if not 1 <= len(value) <= checks.MAX_CHANNELS:
             raise ValueError(
                 f"{self.name} has {len(value)} values; give 1 to {checks.MAX_CHANNELS}"
             )
-        return tuple(checks.number(self.name, item, self.low, self.high) for item in value)
+        return tuple(Gliding.check(self, item) for item in value)
 
-    def parse(self, text: str) -> Any:
-        values = [_Ranged.parse(self, part) for part in text.split(",")]
+    def parse(self, text: str, folder: Path = Path()) -> Any:
+        values = [Gliding.parse(self, part, folder) for part in spelling.split_list(text)]
         return values if len(values) > 1 else values[0]
 
 
@@ -155,10 +183,7 @@ class Choice(Declaration[str, str]):
         return ", ".join(self.options)
 
     def check(self, value: str) -> str:
-        if not isinstance(value, str) or value.lower() not in self.options:
-            hint = checks.suggestion(str(value), self.options)
-            raise ValueError(f"{self.name}={value!r} is not known; {hint}")
-        return value.lower()
+        return checks.choice(self.name, value, self.options)
 
 
 class Switch(Declaration[bool, bool]):

@@ -2,6 +2,7 @@
 
 import functools
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Running:
         self.instance = Instance(processor, audio)
         self._state = State(instance=self.instance, rows=audio.scratch(audio.channels))
         self._call = _caller(type_of(self._state), audio.dtype)
+        self._lock = threading.Lock()  # the kernel runs without the GIL, so calls must take turns
 
     @property
     def latency(self) -> int:
@@ -38,7 +40,7 @@ class Running:
     @property
     def tail(self) -> int:
         """The frames that the present parameters take to fall silent, after the latency."""
-        return math.ceil(self.processor.tail_frames(self.audio))
+        return math.ceil(self.processor._longest_tail(self.audio))
 
     @property
     def clamped(self) -> int:
@@ -51,7 +53,10 @@ class Running:
         out = checks.output_block(out, block.shape, block.dtype)
         if out is not block and np.may_share_memory(block, out):
             block = block.copy()
-        self._call(self._state, checks.columns(np.asarray(block)), checks.columns(np.asarray(out)))
+        with self._lock:
+            self._call(
+                self._state, checks.columns(np.asarray(block)), checks.columns(np.asarray(out))
+            )
         return out
 
 

@@ -1,7 +1,7 @@
 """What a processor is told about the stream, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,21 @@ from numpy.typing import DTypeLike
 
 from fdengine import checks
 from fdengine.core import CHUNK
+from fdengine.native.state import State, check_fields
 from fdengine.native.views import aligned_zeros
 
 TAIL_DB = 90  # a tail lasts until the sound has fallen by this much
+MIN_BPM, MAX_BPM = 1.0, 1000.0
+
+
+class Tempo(State):
+    """The host's tempo, which `Beats` follow. A host may set `bpm` at any time; 0 means none."""
+
+    def __init__(self, bpm: float | None = None) -> None:
+        super().__init__(bpm=0.0 if bpm is None else checks.number("bpm", bpm, MIN_BPM, MAX_BPM))
+
+    def __reduce__(self) -> Any:
+        return Tempo, (self.bpm or None,)
 
 
 @dataclass(frozen=True, init=False)
@@ -26,6 +38,7 @@ class Format:
     channels: int
     dtype: np.dtype[Any]
     first_frame: int
+    tempo: Tempo = field(compare=False, repr=False)
 
     def __init__(
         self,
@@ -33,13 +46,18 @@ class Format:
         channels: int = 1,
         dtype: DTypeLike = "float32",
         first_frame: int = 0,
+        tempo: Tempo | None = None,
     ) -> None:
         vars(self).update(
             sample_rate=checks.sample_rate(sample_rate),
             channels=checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS),
             dtype=checks.sample_type(dtype),
             first_frame=first_frame,
+            tempo=tempo or Tempo(),
         )
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        vars(self).update({"tempo": Tempo()} | fields)  # a pickle of 0.1 has none
 
     def frames(self, ms: float) -> float:
         """Milliseconds as frames."""
@@ -57,6 +75,7 @@ class Stage:
     has 1 to 256 frames. Besides these fields, `state` has:
 
     - for each parameter, its value at every frame of the block: `state.mix[n]`;
+    - `controls.mix.is_steady`, which says that the value is the same throughout the block;
     - `frame`, the absolute number of the block's first frame;
     - `sample_rate`.
     """
@@ -64,4 +83,5 @@ class Stage:
     def __init__(self, kernel: Callable[..., None], /, *, latency: int = 0, **fields: Any) -> None:
         self.kernel = kernel
         self.latency = checks.whole_number("latency", latency, 0, 1 << 40)
+        check_fields(fields)
         self.fields = fields

@@ -1,6 +1,7 @@
 import copy
 import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -160,3 +161,27 @@ def test_processing_into_out_keeps_no_memory_and_makes_no_buffer():
 def test_a_line_cannot_be_copied_by_mistake(duplicate):
     with pytest.raises(TypeError, match="cannot be copied"):
         duplicate(fd.DelayLine(10))
+
+
+def test_a_read_only_array_of_the_other_byte_order_is_never_taken_for_native():
+    line, x = fd.DelayLine(100), np.linspace(0, 1, 50, dtype="float32")
+    delays = np.full(50, 3.0)
+    for array in x, delays:
+        array.flags.writeable = False
+    wanted = line.process(x, delays)
+    swapped, swapped_delays = (a.astype(a.dtype.newbyteorder()) for a in (x, delays))
+    for array in swapped, swapped_delays:
+        array.flags.writeable = False
+    line.reset()
+    with pytest.raises(TypeError, match="convert it"):
+        line.process(swapped, delays)
+    assert np.array_equal(line.process(x, swapped_delays), wanted)
+
+
+def test_two_threads_on_one_line_take_turns():
+    line, ramp = fd.DelayLine(100), np.arange(1, 20_001, dtype="float32")
+    line.process(ramp, 0)
+    delays = [3, 70] * 100
+    with ThreadPoolExecutor(2) as pool:
+        for delay, y in zip(delays, pool.map(line.process, [ramp] * 200, delays), strict=True):
+            assert np.array_equal(y, np.roll(ramp, delay))

@@ -5,6 +5,7 @@ import itertools
 import pickle
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -16,17 +17,22 @@ import fdengine as fd
 from fdengine.native.state import State
 from fdengine.presets.catalogue import all_effects
 from fdengine.processor import TAIL_DB, Choice, Format, Running, Switch
+from fdengine.processor.sources.simple import MAX_LFO_HZ
 from tests.effects.sweeps import error_db, noise
 
 # Where the defaults leave the sound as it is, or are slow to show what the effect does.
 STARTS = {
     "delay": {"ms": 10.01},
     "echo": {"time_ms": 80.01},
+    "gain": {"gain_db": -3, "pan": 0.3},
     "doppler": {"pass_s": 0.5},
     "pitch": {"semitones": 7},
     "transpose": {"semitones": -5},
 }
 
+
+# These act only on notes.
+UNHEARD = {("strings", "position"), ("strings", "release_s")}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this Delay started with too little look-ahead")
 
@@ -170,7 +176,7 @@ def test_another_thread_may_turn_every_knob_while_it_runs(make):
 
     def turn():
         for parameter, value in itertools.cycle(moves):
-            try_to_set(effect, parameter, value)
+            setattr(effect, parameter.name, value)
             turned.release()
             if done.is_set():
                 return
@@ -187,6 +193,111 @@ def test_another_thread_may_turn_every_knob_while_it_runs(make):
         thread.join()
     assert clicks_db(np.concatenate(y), rate) < -60
     assert running.clamped == 0
+
+
+@every_parameter
+def test_a_value_that_another_thread_sets_is_taken(make, parameter):
+    here, there, untouched = (make().prepare(8000, 2) for _ in range(3))
+    value, x = near(here, parameter)[1], tone(0.6, 8000) + 0.1 * noise(4800, 2)
+    setattr(here, parameter.name, value)
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(setattr, there, parameter.name, value).result()
+    y = there.process(x)
+    np.testing.assert_array_equal(y, here.process(x))
+    if (there.word, parameter.name) not in UNHEARD:
+        assert not np.array_equal(y, untouched.process(x))
+
+
+@every_mode
+def test_two_threads_on_one_stream_take_turns(make):
+    shared, alone = make().prepare(8000, 2), make().prepare(8000, 2)
+    block = tone(0.1, 8000, hz=200)
+    with ThreadPoolExecutor(2) as pool:
+        blocks = list(pool.map(shared.process, [block] * 40))
+    assert sorted(y.tobytes() for y in blocks) == sorted(
+        alone.process(block).tobytes() for _ in blocks
+    )
+
+
+def near(effect, parameter):
+    """Its present value, and another that any running state can follow."""
+    now, nearby = getattr(effect, parameter.name), jumps(effect, parameter)[2]
+    return now, nearby if nearby != now else 0.6 * now
+
+
+def driven(make, **sources):
+    effect = make()
+    for name, source in sources.items():
+        setattr(effect, name, source)
+    return effect
+
+
+def every_source(low, high):
+    return [
+        fd.Envelope([0.011, 0.093, 0.093, 0.21, 0.3], [low, high, low, low, high], shape="smooth"),
+        fd.LFO(low, high, rate_hz=7.3),
+        fd.LFO(low, high, rate_hz=fd.Beats(0.3), shape="square", phase=0.1),
+        fd.Follower(low, high, release_ms=20),
+    ]
+
+
+@pytest.mark.bounds
+@every_mode
+def test_blocks_do_not_matter_with_a_source_on_any_parameter(make):
+    x = noise(3001, 2) * np.linspace(0, 1, 3001, dtype="float32")[:, np.newaxis]
+    for parameter in parameters(make()):
+        for source in every_source(*near(make(), parameter)):
+            whole, split = (driven(make, **{parameter.name: source}) for _ in range(2))
+            wanted, running = start(whole, 8000).process(x), start(split, 8000)
+            assert_same(whole, in_repeating_blocks(running.process, x, [7, 1, 300, 64]), wanted)
+            assert np.isfinite(wanted).all()
+            assert running.clamped == 0
+
+
+@every_parameter
+def test_a_step_of_an_envelope_sounds_as_a_value_that_is_set_at_that_frame(make, parameter):
+    (old, new), x, frame = near(make(), parameter), tone(0.8, 8000) + 0.1 * noise(6400, 2), 3003
+    effect = driven(make, **{parameter.name: fd.Envelope([0, 9], [old, new], shape="step")})
+    by_hand = start(effect, 8000)  # built for both values
+    setattr(effect, parameter.name, old)
+    first = by_hand.process(x[:frame])
+    setattr(effect, parameter.name, new)
+    wanted = np.concatenate([first, by_hand.process(x[frame:])])
+
+    lag = 0 if parameter.name in effect._acts_on_input else by_hand.latency
+    step = fd.Envelope([-9, (frame - lag - 0.5) / 8000], [old, new], shape="step")
+    y = start(driven(make, **{parameter.name: step}), 8000).process(x)
+    np.testing.assert_allclose(y, wanted, rtol=0, atol=1e-5)
+
+
+@every_parameter
+def test_it_stays_bounded_under_the_fastest_lfo_on_any_parameter(make, parameter):
+    most = {d.name: d.high for d in parameters(make()) if d.name == "feedback"}
+    low, high = parameter.low, parameter.high
+    if parameter.unit in ("ms", "samples") and high > 1000:  # a long loop would not build up
+        low, high = max(low, 1), 40
+    elif parameter.unit in ("dB", "s", "m/s", "m"):
+        low, high = near(make(), parameter)
+    for shape in "sine", "saw":
+        lfo = fd.LFO(low, high, rate_hz=MAX_LFO_HZ, shape=shape)
+        running = start(driven(make, **most | {parameter.name: lfo}), 8000)
+        assert abs(running.process(noise(24000, 2))).max() < 50
+        assert running.clamped == 0
+
+
+@every_mode
+def test_bypass_passes_new_sound_dry_and_in_time_and_lets_the_tail_ring(make):
+    effect, x = make().prepare(8000, 2), tone(0.4, 8000)
+    left_on, later = make().prepare(8000, 2), noise(5000, 2)
+    for each in effect, left_on:
+        each.process(np.concatenate([x, silence(1)]))
+    effect.bypass = True
+    pause = silence(800)  # for the glide of the switch
+    y = effect.process(np.concatenate([pause, later, silence(effect.latency)]))
+    wanted = left_on.process(silence(len(y)))
+    wanted[len(pause) + effect.latency :] += later
+    np.testing.assert_allclose(y, wanted, rtol=0, atol=1e-6)
+    np.testing.assert_array_equal(effect(later, 8000), later)
 
 
 @every_mode

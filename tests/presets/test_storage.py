@@ -58,12 +58,12 @@ def test_it_is_read_as_pasted_from_a_web_page():
 
 @pytest.mark.parametrize("effect", all_effects().values())
 def test_every_value_is_written_so_that_new_defaults_cannot_change_it(effect):
-    fd.save_preset(effect(), "p.toml")
-    (table,) = tomllib.loads(Path("p.toml").read_text())["chain"]
+    fd.save_preset(fd.Chain(effect(), fd.Gain()), "p.toml")  # the gain asks for the newest format
+    table, _ = tomllib.loads(Path("p.toml").read_text())["chain"]
     assert table.keys() == {"effect"} | {
         d.name for d in effect.declarations() if d.default is not None
     }
-    assert repr(fd.load_preset("p.toml")) == f"Chain({effect.__name__}())"
+    assert repr(fd.load_preset("p.toml")) == f"Chain({effect.__name__}(), Gain())"
 
 
 def test_nested_chains_and_present_values_are_kept_exactly():
@@ -124,7 +124,7 @@ def test_a_missing_preset_is_explained(name, message):
     ("text", "message"),
     [
         ("", "it names no format"),
-        ("format = 2\nnew = 1", "reads up to format 1; install a newer fdengine"),
+        ("format = 3\nnew = 1", "reads up to format 2; install a newer fdengine"),
         ("format = true", "not a format's number"),
         ("format = 1", "it has no effects"),
         ("format = 1\n[[chian]]", "did you mean 'chain'?"),
@@ -171,7 +171,7 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(monkeypatch):
         raise OSError(28, "No space left on device")
 
     Path("p.toml").write_text("old")
-    with pytest.raises(ValueError, match="only fdengine's own effects"):
+    with pytest.raises(ValueError, match="stands for another effect"):
         fd.save_preset(Chorus(), "p.toml")
     with pytest.raises(TypeError, match="must be an effect"):
         fd.save_preset("p.toml", fd.Chorus())

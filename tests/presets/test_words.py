@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fdengine as fd
+from fdengine.cli.effect_reference import typed
 from fdengine.presets import parse_effects
 from fdengine.presets.catalogue import all_effects
 
@@ -13,7 +14,7 @@ from fdengine.presets.catalogue import all_effects
 def test_every_exported_effect_has_a_word():
     exported = {getattr(fd, name) for name in fd.__all__ if name[0].isupper()}
     effects = {found for found in exported if issubclass(found, fd.Processor)}
-    assert set(all_effects().values()) == effects - {fd.Processor, fd.Chain}
+    assert set(all_effects().values()) == effects - {fd.Processor, fd.Chain, fd.Parallel}
     assert all_effects()["pitch"] is fd.PitchShift
 
 
@@ -50,7 +51,11 @@ def test_a_file_may_be_named_from_the_home_folder(tmp_path, monkeypatch):
 
 
 def test_words_follow_the_effects_of_a_preset():
-    assert [type(e) for e in parse_effects(["vibrato"], "slapback")] == [fd.Echo, fd.Vibrato]
+    assert [type(e) for e in parse_effects(["vibrato"], "slapback")] == [
+        fd.Echo,
+        fd.Gain,
+        fd.Vibrato,
+    ]
 
 
 @pytest.mark.parametrize(
@@ -62,7 +67,7 @@ def test_words_follow_the_effects_of_a_preset():
         ("vibrato depth=1", "did you mean 'depth_cents'?"),
         ("chorus mix=2", "chorus: mix=2 is out of range; give a number from 0 to 1"),
         ("chorus mix=nan", "give a number from 0 to 1"),
-        ("chorus rate_hz=2Hz", "is not a number"),
+        ("chorus rate_hz=2Hx", "is not a number"),
         ("chorus mix=0,5", "a point for decimals"),
         ("chorus voices=2.5", "must be a whole number"),
         ("flanger invert=maybe", "must be true or false"),
@@ -91,3 +96,101 @@ def test_any_words_give_a_chain_or_a_clear_error(data):
         assert isinstance(parse_effects([effect.word, *words])[0], effect)
     except (ValueError, fd.Error) as error:
         assert len(str(error).splitlines()) == 1 or "curve" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("words", "wanted"),
+    [
+        ("echo time_ms=350ms mix=50%", fd.Echo(time_ms=350, mix=0.5)),
+        ("echo time_ms=0.07s", fd.Echo(time_ms=70)),
+        ("chorus rate_hz=2Hz feedback=\u22120.5", fd.Chorus(rate_hz=2, feedback=-0.5)),
+        (
+            "pitch semitones=\u221250cents lowest_hz=0.1kHz",
+            fd.PitchShift(semitones=-0.5, lowest_hz=100),
+        ),
+        ("doppler speed_m_s=90km/h distance_m=150cm", fd.Doppler(speed_m_s=25, distance_m=1.5)),
+        ("gain gain_db=-3dB bypass=on", fd.Gain(gain_db=-3, bypass=True)),
+        ("chorus mix=0@0,0.6@4", fd.Chorus(mix=fd.Envelope([0, 4], [0, 0.6]))),
+        (
+            "chorus mix=step:0@500ms,60%@1:04",
+            fd.Chorus(mix=fd.Envelope([0.5, 64], [0, 0.6], shape="step")),
+        ),
+        ("pitch semitones=0@0,-12@2", fd.PitchShift(semitones=fd.Envelope([0, 2], [0, -12]))),
+        ("echo time_ms=1/8d,1/4t", fd.Echo(time_ms=[fd.Beats(0.75), fd.Beats(2 / 3)])),
+        ("flanger rate_hz=5beats", fd.Flanger(rate_hz=fd.Beats(5))),
+        ("echo time_ms=lfo:0.3s:310:0.3Hz", fd.Echo(time_ms=fd.LFO(300, 310, 0.3))),
+        (
+            "gain pan=lfo:-1:1:1/4:square:0.5",
+            fd.Gain(pan=fd.LFO(-1, 1, fd.Beats(1), shape="square", phase=0.5)),
+        ),
+        ("flanger feedback=follow:0:0.8:5", fd.Flanger(feedback=fd.Follower(0, 0.8, attack_ms=5))),
+    ],
+)
+def test_units_and_sources_are_read_and_spelt_again(words, wanted):
+    (effect,) = parse_effects(words.split())
+    assert repr(effect) == repr(wanted)
+    again = [
+        f"{name}={typed(value)}" for name, value in effect._values.items() if value is not None
+    ]
+    assert parse_effects([effect.word, *again])[0]._values == effect._values
+
+
+def test_a_parameter_follows_a_file_whatever_its_name(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "dive, take@2.csv").write_text("time_s,semitones\n0,0\n2,-12\n")
+    (pitch,) = parse_effects(["pitch", "semitones=smooth:dive, take@2.csv"])
+    assert pitch.semitones == fd.Envelope([0, 2], [0, -12], shape="smooth")
+    with pytest.raises(fd.FileError, match=r"envelope gone\.csv: there is no such file"):
+        parse_effects(["pitch", "semitones=gone.csv"])
+
+
+def test_branches_nest_and_the_last_end_may_be_left_out():
+    words = "parallel dry + parallel align=no echo + gain end chorus end vibrato parallel gain"
+    assert repr(parse_effects(words.split())) == (
+        "Chain(Parallel(Chain(), Chain(Parallel(Chain(Echo()), Chain(Gain()), align=False), "
+        "Chorus())), Vibrato(), Parallel(Chain(Gain())))"
+    )
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("echo time_ms=3Hz", "'3Hz' is not a number with the unit ms"),
+        ("echo mix=3dB", "no unit, or %"),
+        ("echo mix=1/4", "mix is not in ms, s or Hz"),
+        ("echo mix=0,5@1", "VALUE@SECONDS"),
+        ("echo mix=0@0,2@1.5", "mix would be 2 at 1.5 s"),
+        ("echo mix=lfo:0:1", "lfo:LOW:HIGH:RATE_HZ"),
+        ("echo + chorus", "outside any parallel"),
+        ("parallel + echo", "a branch is empty"),
+        ("parallel dry mix=1", "follows no effect"),
+        ("parallel " * 9 + "dry", "more than 8 deep"),
+        ("parallel " + "gain " * 300, "the most is 256"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_a_bad_unit_source_or_branch_is_explained(words, message):
+    with pytest.raises(ValueError, match=message):
+        parse_effects(words.split())
+
+
+@pytest.mark.parametrize(
+    "words",
+    ["delay samples=1,000", "pitch semitones=0,5", "delay ms=-2,5ms", "strings open_strings=82,41"],
+)
+def test_a_comma_that_could_be_part_of_one_number_is_a_list_and_says_so(words):
+    with pytest.warns(UserWarning, match=r"is read as a list: \S+ and \S+; for one number"):
+        (effect,) = parse_effects(words.split())
+    assert len(getattr(effect, words.split()[1].split("=")[0])) == 2
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_comma_that_can_only_part_a_list_gets_no_remark():
+    parse_effects(
+        ["delay", "samples=0,0.37", "pitch", "semitones=12,-12", "pitch", "semitones=3,4,7"]
+    )
+
+
+def test_several_presets_are_chained():
+    both = [*fd.load_preset("jet"), *fd.load_preset("slapback"), fd.Gain()]
+    assert repr(parse_effects(["gain"], ["jet", "slapback"])) == repr(fd.Chain(*both))

@@ -169,3 +169,53 @@ def test_empty_chain_passes_its_input():
     assert np.array_equal(fd.Chain()(noise(9, 2), 48000), noise(9, 2))
     with pytest.raises(TypeError, match="takes processors"):
         fd.Chain([Gain()])
+
+
+def test_parameters_come_from_every_base_class():
+    class Other(fd.Processor):
+        other = Parameter(3, 0, 9, help="")
+
+    class Both(Gain, Other):
+        pass
+
+    both = Both(gain=0.5, other=4).prepare(48000)
+    both.other = 5
+    assert (both.other, both.process(ONES)[0]) == (5, 0.5)
+
+
+def test_a_setter_does_not_wait_for_a_build_and_is_not_lost():
+    began, may_end = threading.Event(), threading.Event()
+
+    class Slow(Gain):
+        def build(self, audio):
+            began.set()
+            assert may_end.wait(60)
+            return super().build(audio)
+
+    slow = Slow()
+    chain = fd.Chain(slow)
+    thread = threading.Thread(target=chain.prepare, args=(48000,))
+    thread.start()
+    assert began.wait(60)
+    slow.gain, chain.bypass = 0.25, False
+    may_end.set()
+    thread.join()
+    assert chain.process(ONES)[0] == 0.25
+
+
+def test_an_effect_keeps_a_declaration_or_a_field_whose_name_came_to_be_ours():
+    class Old(Gain):
+        bypass = Switch(False, help="")
+
+        def build(self, audio):
+            return Stage(_gain, controls=np.zeros(3))
+
+    assert Old(bypass=True, gain=2)(ONES, 48000)[0] == 2
+
+
+def test_a_host_may_skip_the_glides_of_a_stream_that_has_waited():
+    gain = Gain()
+    chain = fd.Chain(gain).prepare(48000)
+    gain.gain = 0.25
+    chain._prepared.instance.skip_glides()
+    assert np.all(chain.process(ONES) == 0.25)

@@ -26,6 +26,8 @@ def command(
     ],
     effects: options.Effects = None,
     preset: options.Preset = None,
+    load: options.Load = None,
+    bpm: options.Bpm = None,
     ext: Annotated[
         str | None,
         typer.Option("--ext", metavar="EXT", help="The type to write, such as flac."),
@@ -65,7 +67,8 @@ def command(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(options.chosen_processor(effects, preset), channels, sample_rate, keep_length, output)
+    processor = options.chosen_processor(effects, preset)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
     cluster = contextlib.nullcontext() if dask is None else _dask_executor(dask)
     with cluster as executor, progress_bar(folder) as progress:
         outcomes = run_batch(

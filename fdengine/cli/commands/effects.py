@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from fdengine.cli import file_options as options
 from fdengine.cli.messages import say
 
 
@@ -9,22 +10,18 @@ def command(
     names: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[EFFECT]...", help="Say more about these effects.", show_default=False
+            metavar="[NAME]...", help="Say more about these effects or presets.", show_default=False
         ),
     ] = None,
+    load: options.Load = None,
 ) -> None:
     """List the effects, with their keys, defaults and ranges, and the presets.
 
     \b
     fdengine effects
     fdengine effects flanger
+    fdengine effects shimmer
     """
-    from fdengine.cli.effect_reference import LEGEND, describe, describe_presets
-    from fdengine.presets.catalogue import all_effects, find_effect
+    from fdengine.cli.effect_reference import describe_all, describe_named
 
-    if names:
-        parts = [*(describe(find_effect(name), in_full=True) for name in names), LEGEND]
-    else:
-        parts = [describe(effect, in_full=False) for effect in all_effects().values()]
-        parts += [f"{LEGEND}\n'fdengine effects NAME' says more about one.", describe_presets()]
-    say("\n\n".join(parts))
+    say(describe_named(names) if names else describe_all())

@@ -9,6 +9,8 @@ def command(
     target: options.Target,
     effects: options.Effects = None,
     preset: options.Preset = None,
+    load: options.Load = None,
+    bpm: options.Bpm = None,
     channels: options.Channels = None,
     sample_rate: options.SampleRate = None,
     keep_length: options.KeepLength = False,
@@ -42,6 +44,7 @@ def command(
             dither=dither,
             normalize=normalize,
             gain_db=gain_db,
+            bpm=bpm,
             plot=plot,
             progress=progress,
         )

@@ -31,6 +31,21 @@ def copy(source: Samples, target: Samples) -> None:
 
 
 @kernel
+def add_rows(source: Samples, target: Samples) -> None:
+    """Add (channels, frames) rows to others of the same shape."""
+    for channel in range(len(source)):
+        added, sums = source[channel], target[channel]
+        for n in range(len(added)):
+            sums[n] += added[n]
+
+
+@kernel
+def copy_rows(source: Samples, target: Samples) -> None:
+    for channel in range(len(source)):
+        copy(source[channel], target[channel])
+
+
+@kernel
 def fill(target: Samples, value: float) -> None:
     for n in range(len(target)):
         target[n] = value

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Floats, Samples
+from fdengine.core.antialiased import antialias_reach, make_antialiased
 from fdengine.core.interpolators import new_reader
 from fdengine.core.interpolators.limits import ringing
 from fdengine.core.ring import make_rings, write
@@ -17,14 +18,23 @@ from fdengine.effects.delay.along_curve import (
     curve_tail,
     curve_tail_after,
 )
-from fdengine.effects.shared.capacity import MaxTime, choose_capacity, require_capacity
-from fdengine.effects.shared.retiming import make_heads, move_heads, read_heads
+from fdengine.effects.shared.capacity import (
+    MaxTime,
+    choose_capacity,
+    per_channel,
+    require_capacity,
+    require_channels,
+)
+from fdengine.effects.shared.read_head import CROSSFADE_JUMPS, make_head, plan_head, read_head
 from fdengine.formats.tables.units import RANGES, SOUND_SPEED_M_S, SOUND_SPEEDS_M_S, in_frames
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
+from fdengine.native.views import span
 from fdengine.processor import Format, InterpolatorChoice, ParameterList, Processor, Size, Stage
 from fdengine.processor.description import Runner
 from fdengine.timing.curves.piecewise import PiecewiseDelay
+
+FASTEST_READ = 8.0  # a source that shortens the delay faster is antialiased as if at this speed
 
 
 class Delay(Processor):
@@ -75,17 +85,22 @@ class Delay(Processor):
                 max(motion.longest.max() for motion in motions), self.max_time_ms, audio
             )
             return curve_stage(motions, self.interpolator, audio)
-        delays = _delays(self._values, audio)
-        room = choose_capacity(delays.max(), self.max_time_ms, audio)
+        delays = np.array([_delays(case, audio) for case in self._cases(audio)])
+        capacity = choose_capacity(delays.max(), self.max_time_ms, audio)
         latency = max(0, math.ceil(self.interpolator.full_quality_delay - delays.min()))
+        reader = new_reader(self.interpolator, audio.dtype)
+        reach = antialias_reach(FASTEST_READ)
         return Stage(
             _delay,
             latency=latency,
-            lookahead=latency,
-            room=room,
-            heads=[make_heads(delay, audio.sample_rate, audio.dtype) for delay in delays + latency],
-            rings=make_rings(audio.channels, room + latency, audio.dtype),
-            reader=new_reader(self.interpolator, audio.dtype),
+            capacity=capacity,
+            heads=[
+                make_head(CROSSFADE_JUMPS, delay, latency, capacity, audio.sample_rate, audio.dtype)
+                for delay in _delays(self._values, audio)
+            ],
+            rings=make_rings(audio.channels, capacity + latency, audio.dtype, reach=reach),
+            reader=reader,
+            antialiased=make_antialiased(reader, FASTEST_READ, audio.dtype),
         )
 
     def tail_frames(self, audio: Format) -> float:
@@ -105,21 +120,24 @@ class Delay(Processor):
     def _motions(self, audio: Format) -> list[PiecewiseDelay]:
         if self.curve is None:
             return []
-        _require_fit("the curve", self.curve.values.shape[1], audio)
+        require_channels("the curve", self.curve.values.shape[1], audio)
         return self.curve._motions(audio.sample_rate, self.shape, self.sound_speed_m_s)
 
     def _values_with(self, name: str, value: Any) -> dict[str, Any]:
         return self._values | {"samples": 0.0, "ms": 0.0, name: value}
 
     def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
-        """The kernel sees frames, for each channel, so units and counts may change as it runs."""
-        return {"samples": _delays(values, audio)}
+        """One row a channel, and a switch of units, so that both may change as it runs."""
+        unit = "samples" if np.any(values["samples"]) else "ms"
+        unused = [None] * audio.channels
+        targets = {"in_ms": float(unit == "ms"), "samples": unused, "ms": unused}
+        return targets | {unit: per_channel(unit, values[unit], audio)}
 
     def check_running(self, values: dict[str, Any], instance: Runner) -> None:
         if self.curve is not None:
             return
         delays = _delays(values, instance.audio)
-        require_capacity(delays.max(), instance.state.room, instance.audio)
+        require_capacity(delays.max(), instance.fields.capacity, instance.audio)
         targets = delays + instance.latency
         if targets.min() < 0:
             raise ValueError(
@@ -131,35 +149,27 @@ class Delay(Processor):
             warnings.warn(
                 "this Delay started with too little look-ahead for so short a delay, and uses a "
                 "shorter filter; for full quality, start it at the shortest delay that you need",
-                stacklevel=5,
+                stacklevel=6,
             )
 
 
 def _delays(values: dict[str, Any], audio: Format) -> Floats:
     """The delay of each channel, in frames."""
     for name in "samples", "ms":
-        _require_fit(name, np.size(values[name]), audio)
+        require_channels(name, np.size(values[name]), audio)
     in_ms = in_frames(values["ms"], "delay_ms", audio.sample_rate)
     return np.zeros(audio.channels) + values["samples"] + in_ms
 
 
-def _require_fit(name: str, count: int, audio: Format) -> None:
-    if count in (1, audio.channels):
-        return
-    remedy = "give one delay, or one for each channel"
-    if audio.channels == 1:
-        remedy = f"copy mono to {count} channels first, with --channels {count} or channels={count}"
-    raise ValueError(
-        f"{name} has {count} delays, but the sound has {audio.channels} "
-        f"channel{'s' * (audio.channels > 1)}; {remedy}"
-    )
-
-
 @kernel
 def _delay(state: Fields, block: Samples) -> None:
-    frames = block.shape[1]
+    frames, in_ms = block.shape[1], state.controls.in_ms[0].goal == 1
+    controls = state.controls.ms if in_ms else state.controls.samples
     for channel, ring in enumerate(state.rings):
-        heads = state.heads[channel]
-        move_heads(heads, state.samples[channel, 0] + state.lookahead, frames)
-        write(ring, block[channel])
-        read_heads(heads, state.reader, ring, ring.written - frames, 0, block[channel])
+        head, samples = state.heads[channel], block[channel]
+        if state.controls.in_ms[0].is_jump[0]:
+            head.has_jump_waiting = True
+        plan_head(head, controls[channel], in_ms, frames)
+        write(ring, samples)
+        rings = span(state.rings, channel, 1)
+        read_head(head, state.reader, state.antialiased, rings, ring.written - frames, 0, samples)

@@ -11,6 +11,7 @@ The kernels take the effect's own state, with its parameters and the field `swee
 *lags*, which are delays less that one sample: a loop can read no later than what it last wrote.
 """
 
+import math
 from typing import Protocol
 
 import numpy as np
@@ -25,7 +26,12 @@ from fdengine.core.interpolators import Interpolator, new_reader
 from fdengine.core.interpolators.limits import loop_interpolator, ringing
 from fdengine.core.reader import read_trusted
 from fdengine.core.ring import make_rings, write
-from fdengine.effects.shared.sweep_gains import is_steady, set_gains, trips_to_silence
+from fdengine.effects.shared.sweep_gains import (
+    DRIFT_ATTACK_S,
+    DRIFT_RELEASE_S,
+    set_gains,
+    trips_to_silence,
+)
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import load, store
 from fdengine.native.state import Fields, State
@@ -98,7 +104,12 @@ def make_sweep(
         trim=latency - 1 - centre_lag(effect, audio) if latency else 0.0,
         polarity=-1.0 if invert else 1.0,
         staggers=np.array([_stagger(voice) for voice in range(voices)]),
-        # The rest holds one block.
+        drift=0.0,
+        drift_decay=math.exp(-1 / (DRIFT_RELEASE_S * audio.sample_rate)),
+        drift_attack=-math.expm1(-1 / (DRIFT_ATTACK_S * audio.sample_rate)),
+        drift_peak=0.0,
+        # Scratch for one block.
+        drifts=audio.scratch(dtype=np.float64),
         least_lag=0.0,
         greatest_lag=0.0,
         centre=audio.scratch(dtype=np.float64),
@@ -153,7 +164,7 @@ def _set_lags(state: Fields, channel: int, frames: int) -> None:
     voices, place = len(sweep.lags), channel / len(sweep.rings)
     for k in range(voices):
         lags, stagger = sweep.lags[k], sweep.staggers[k]
-        if is_steady(spread, frames):
+        if state.controls.spread.is_steady or channel == 0:
             cos, sin = rotor((k + spread[0] * place) / voices)
             for n in range(frames):
                 lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
@@ -175,7 +186,7 @@ def sum_voices(state: Fields, channel: int, samples: Samples) -> None:
     sweep, frames = state.sweep, len(samples)
     ring = sweep.rings[channel]
     _set_lags(state, channel, frames)
-    has_loop = not (state.feedback[0] == 0 and is_steady(state.feedback, frames))
+    has_loop = not (state.feedback[0] == 0 and state.controls.feedback.is_steady)
     if has_loop:
         _write_with_feedback(sweep, ring, samples)
     else:

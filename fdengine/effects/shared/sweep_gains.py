@@ -2,7 +2,6 @@
 
 import math
 
-from fdengine.checks import Floats
 from fdengine.core.blocks.rows import fill
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
@@ -14,17 +13,20 @@ MAX_FEEDBACK = 0.95
 MAX_LOOP_GAIN = 0.96
 # This much is safe under any sweep: no sinc raises a peak by more than its reciprocal.
 SAFE_FEEDBACK = 0.3
-# Voices that range over this much delay are half alike, for a sound near middle C.
+# Voices that range over this much delay are half correlated, for a sound near middle C.
 HALF_ALIKE_MS = 1.5
+# The detector of a moving centre holds over a source's turning points, and starts without a click.
+DRIFT_ATTACK_S, DRIFT_RELEASE_S = 0.002, 0.2
+LEAST_DRIFT = 1e-6  # in frames a frame; less counts as none
 
 
-def _feedback_limit(rate_hz: float, depth_ms: float) -> float:
-    """The most feedback that a sweep leaves room for.
+def _feedback_limit(rate_hz: float, depth_ms: float, drift: float) -> float:
+    """The most feedback that is stable under a sweep, whose centre moves by `drift` a frame.
 
-    A growing delay reads slowly, which draws a sound out and so adds energy. If the sound is
-    squeezed past Nyquist on another trip, it keeps that energy, and the loop can grow for ever.
+    A growing delay reads slowly, which stretches a sound and so adds energy. If the sound aliases
+    when it is sped up on another trip, it keeps that energy, and the loop can grow for ever.
     """
-    slowest = 1 - math.tau / 1000 * rate_hz * depth_ms
+    slowest = 1 - math.tau / 1000 * rate_hz * depth_ms - drift
     return max(MAX_LOOP_GAIN * math.sqrt(max(slowest, 0.0)), SAFE_FEEDBACK)
 
 
@@ -35,25 +37,19 @@ def trips_to_silence(feedback: float, rate_hz: float, depth_ms: float) -> float:
     """How often a sound goes round before it has died away, even a tone that resonates."""
     if not feedback:
         return 0
-    gain = MAX_LOOP_GAIN * min(abs(feedback) / _feedback_limit(rate_hz, depth_ms), 1)
+    gain = MAX_LOOP_GAIN * min(abs(feedback) / _feedback_limit(rate_hz, depth_ms, 0), 1)
     return math.log(10 ** (-TAIL_DB / 20) * (1 - gain)) / math.log(gain)
-
-
-@kernel
-def is_steady(parameter: Floats, frames: int) -> bool:
-    """Whether a parameter is not gliding during this block."""
-    return parameter[0] == parameter[frames // 2] == parameter[frames - 1]
 
 
 @kernel
 def _gains(state: Fields, n: int) -> tuple[float, float]:
     """The gains of the voices' sum at one frame: into the mix, and into the loop.
 
-    Voices that lie close together are alike, and add in amplitude. Those far apart add in power.
+    Voices that lie close together are correlated, and add in amplitude. Others add in power.
     """
     sweep, depth_ms = state.sweep, state.depth_ms[n]
     voices = len(sweep.staggers)
-    limit = _feedback_limit_in_kernel(state.rate_hz[n], depth_ms)
+    limit = _feedback_limit_in_kernel(state.rate_hz[n], depth_ms, sweep.drifts[n])
     feedback = min(max(state.feedback[n], -limit), limit)
     apart = depth_ms * (sweep.staggers[voices - 1] + 2) / HALF_ALIKE_MS
     power_of_mean = (1 + (voices - 1) / (1 + apart * apart)) / voices
@@ -65,11 +61,44 @@ def _gains(state: Fields, n: int) -> tuple[float, float]:
 def set_gains(state: Fields, frames: int) -> None:
     """Fill the sweep's `wet_gain` and `loop_gain` for one block."""
     wet, loop = state.sweep.wet_gain, state.sweep.loop_gain
-    sweep_is_steady = is_steady(state.rate_hz, frames) and is_steady(state.depth_ms, frames)
-    if sweep_is_steady and is_steady(state.feedback, frames):
+    controls, has_drift = state.controls, _measure_drift(state, frames)
+    is_steady = controls.rate_hz.is_steady and controls.depth_ms.is_steady
+    if is_steady and controls.feedback.is_steady and not has_drift:
         to_wet, to_loop = _gains(state, 0)
         fill(span(wet, 0, frames), to_wet)
         fill(span(loop, 0, frames), to_loop)
     else:
         for n in range(frames):
             wet[n], loop[n] = _gains(state, n)
+
+
+@kernel
+def _measure_drift(state: Fields, frames: int) -> bool:
+    """Fill `drifts` with how fast moving parameters move the delays. Returns whether they do."""
+    sweep, controls, drifts = state.sweep, state.controls, state.sweep.drifts
+    is_steady = controls.delay_ms.is_steady and controls.depth_ms.is_steady
+    if is_steady and controls.spread.is_steady and sweep.drift == 0 == sweep.drift_peak:
+        fill(span(drifts, 0, frames), 0.0)
+        return False
+    delay_ms, depth_ms, spread = state.delay_ms, state.depth_ms, state.spread
+    voices, frames_per_ms = len(sweep.staggers), state.sample_rate / 1000
+    # A depth moves the last voice by its stagger and its sway, and may push the centre up too.
+    per_depth, per_spread = sweep.staggers[voices - 1] + 2, math.tau / voices
+    delay, depth, phase = controls.delay_ms.before, controls.depth_ms.before, controls.spread.before
+    peak, drift, decay, attack = (
+        sweep.drift_peak,
+        sweep.drift,
+        sweep.drift_decay,
+        sweep.drift_attack,
+    )
+    for n in range(frames):
+        moved_ms = abs(delay_ms[n] - delay) + per_depth * abs(depth_ms[n] - depth)
+        moved_ms += per_spread * depth * abs(spread[n] - phase)
+        delay, depth, phase = delay_ms[n], depth_ms[n], spread[n]
+        peak = max(peak * decay, min(moved_ms * frames_per_ms, 1.0))
+        drift += attack * (peak - drift)
+        if peak < LEAST_DRIFT:
+            peak = drift = 0.0
+        drifts[n] = drift
+    sweep.drift_peak, sweep.drift = peak, drift
+    return True

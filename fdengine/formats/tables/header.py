@@ -6,9 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice, pairwise
 
-from fdengine.formats.tables.numbers import is_number, tidy
+from fdengine.formats.tables.numbers import is_clock_time, is_number, tidy
+from fdengine.formats.tables.units import VALUE
 
-EXAMPLE = "time_s,delay_ms"
+CURVE_EXAMPLE = "time_s,delay_ms (or delay_samples, delay_s, distance_m)"
+ENVELOPE_EXAMPLE = "time_s,value"
 SPACES = " "  # as a delimiter: any run of white space
 MAX_TITLE_LINES = 1000
 MAX_HEADER_LENGTH = 20_000  # in characters
@@ -54,6 +56,9 @@ _CONVERSIONS = {
         "ft": ("distance_m", 0.3048),
     },
 }
+_VALUE_UNITS = _UNITS | {unit: unit for unit in ("hz", "khz", "db", "semitones", "cents")}
+CONFIDENCE = "confidence"  # the title of a column that a tracker writes beside its result
+ROW_NUMBERS = re.compile(r"|#|i|n|id|idx|index|row|no\.?|nr\.?|unnamed: 0|\.\.\.1", re.IGNORECASE)
 _SPACED_TITLE = re.compile(r'"[^"]*"|\S+(?:\s+[(\[][\w ]*[)\]])?')  # "Time (s)" is one
 _SIDES = {"l": 1, "left": 1, "r": 2, "right": 2}
 
@@ -85,7 +90,7 @@ class Column:
         if not cell[-1:].isalpha():
             return cell
         suffix = re.search(r"(?<![^\W\d])[^\W\d]+$", cell)
-        if suffix and _UNITS.get(suffix[0].lower()) == self.unit:
+        if suffix and _VALUE_UNITS.get(suffix[0].lower()) == self.unit:
             return cell[: suffix.start()].rstrip()
         return cell
 
@@ -100,23 +105,43 @@ class Header:
     columns: list[Column]
 
 
-def find_header(all_lines: Iterable[str]) -> Header:
-    """The last line above the numbers that names a time, and a delay or a distance."""
-    lines = list(islice(all_lines, MAX_TITLE_LINES + 1))  # and a row of units
+def find_header(all_lines: Iterable[str], *, any_values: bool = False) -> Header:
+    """The last line above the numbers that names a time, and a delay or a distance.
+
+    With `any_values` it names a time and one other column, of any title.
+    """
+    lines = list(islice(all_lines, MAX_TITLE_LINES + 2))  # and a row of units, and one of numbers
     found: tuple[int, str, list[str]] | None = None
     for number, line in enumerate(lines[:MAX_TITLE_LINES], 1):
-        if found and sum(map(is_number, _split(line, found[1]))) >= 2:
+        if found and _row_delimiter(line, found[1]):
             break
         # A remark under the header may well speak of time and delay too.
-        if (header := _as_header(line)) and not (found and _is_weaker(header, found[1:])):
+        header = _as_header(line, any_values)
+        if header and not (found and _is_weaker(header, found[1:])):
             found = number, *header
     if not found:
-        raise _no_header(lines)
+        raise _no_header(lines, ENVELOPE_EXAMPLE if any_values else CURVE_EXAMPLE)
     number, delimiter, titles = found
     below = _split(lines[number], delimiter) if number < len(lines) else []
     if len(below) == len(titles) and _are_units(below):
         number, titles = number + 1, [" ".join(pair) for pair in zip(titles, below, strict=True)]
-    return Header(number, delimiter, titles, _columns(titles, found[0]))
+    first_row = next((line for line in lines[number:] if _row_delimiter(line, delimiter)), "")
+    delimiter = _row_delimiter(first_row, delimiter) or delimiter
+    choose_columns = _value_columns if any_values else _delay_columns
+    has_clock = any(map(is_clock_time, _split(first_row, delimiter)))
+    return Header(number, delimiter, titles, choose_columns(titles, found[0], has_clock))
+
+
+def _row_delimiter(line: str, of_header: str) -> str | None:
+    """What divides a row of numbers, or None if the line is not one.
+
+    Rows that were pasted from a spreadsheet have tabs, whatever the header that was typed above.
+    """
+    has_only_tabs = "\t" in line.strip() and f"{of_header}\t" not in line.replace(" ", "")
+    for delimiter in ("\t", of_header) if has_only_tabs and of_header in ",;" else (of_header,):
+        if sum(is_number(cell) or is_clock_time(cell) for cell in _split(line, delimiter)) >= 2:
+            return delimiter
+    return None
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -132,11 +157,11 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [tidy(cell) for cell in cells]
 
 
-def _as_header(line: str) -> tuple[str, list[str]] | None:
+def _as_header(line: str, any_values: bool) -> tuple[str, list[str]] | None:
     for delimiter in _DELIMITERS:
         titles = _split(line, delimiter)
         named = {_quantity(title) for title in titles}
-        if "time" in named and named & {"delay", "distance"}:
+        if "time" in named and (named & {"delay", "distance"} or (any_values and len(titles) > 1)):
             return delimiter, titles
     return None
 
@@ -148,14 +173,14 @@ def _is_weaker(later: tuple[str, list[str]], earlier: tuple[str, list[str]]) -> 
     return has_units(earlier[1]) and (not has_units(later[1]) or later[0] == SPACES != earlier[0])
 
 
-def _no_header(lines: list[str]) -> Fault:
+def _no_header(lines: list[str], example: str) -> Fault:
     first = next((number for number, line in enumerate(lines, 1) if line.strip()), None)
     if first is None:
-        return Fault(None, f"it is empty; start with a header such as {EXAMPLE}")
+        return Fault(None, f"it is empty; start with a header such as {example}")
     return Fault(
         first,
         f"{quoted(lines[first - 1])} is not a header, and none follows; name the columns and "
-        f"their units, as in {EXAMPLE} (or delay_samples, delay_s, distance_m)",
+        f"their units, as in {example}",
     )
 
 
@@ -182,8 +207,32 @@ def _are_units(cells: list[str]) -> bool:
     return bool(words) and all(word in _UNITS for word in words)
 
 
-def _columns(titles: list[str], line: int) -> list[Column]:
-    named = [_column(place, title, line) for place, title in enumerate(titles) if _quantity(title)]
+def _value_columns(titles: list[str], line: int, has_clock: bool) -> list[Column]:
+    """The first time, and the one other column. That may be a time too, as Echo's time_ms is."""
+    time = next(place for place, title in enumerate(titles) if _quantity(title) == "time")
+    others = [
+        place
+        for place, title in enumerate(titles)
+        if place != time
+        and title.lower() not in ("", CONFIDENCE)
+        and not (place < time and ROW_NUMBERS.fullmatch(title))
+    ]
+    if len(others) != 1:
+        raise Fault(line, f"it names {len(others)} columns of values; keep the time, and one more")
+    title = titles[others[0]]
+    _refuse_scale(title.replace("%", ""), line)
+    units = {_VALUE_UNITS[word] for word in _words(title) if word in _VALUE_UNITS}
+    unit = "m/s" if units == {"m", "s"} else units.pop() if len(units) == 1 else ""
+    values = Column(others[0], title, unit, VALUE, 0.01 if "%" in title else 1)
+    return [_column(time, titles[time], line, has_clock), values]
+
+
+def _delay_columns(titles: list[str], line: int, has_clock: bool) -> list[Column]:
+    named = [
+        _column(place, title, line, has_clock)
+        for place, title in enumerate(titles)
+        if _quantity(title)
+    ]
     times = [column for column in named if column.key == "time_s"]
     delays = [column for column in named if column.key != "time_s"]
     if len(times) > 1:
@@ -214,15 +263,23 @@ def _in_channel_order(columns: list[Column]) -> list[Column]:
     return sorted(columns, key=ranks.__getitem__) if is_labelled else columns
 
 
-def _column(place: int, title: str, line: int) -> Column:
+def _column(place: int, title: str, line: int, has_clock: bool) -> Column:
     quantity, units = _quantity(title), _units(title)
+    if quantity == "time" and has_clock:
+        # A clock needs no unit, and a title such as "time (min:s)" only spells out its form.
+        is_bare = not units or (":" in title and "s" in _words(title)[-1])
+        units = {"s"} if is_bare else units
     known = _CONVERSIONS[str(quantity)]
     if len(units) != 1 or not units <= known.keys():
         cause = "no unit" if not units else "no clear unit" if len(units) > 1 else "a wrong unit"
         names = ", ".join(f"{quantity}_{unit}" for unit in known)
         raise Fault(line, f"the column {quoted(title)} has {cause}; call it one of {names}")
-    # A scale in the title, as in "ms x 10" or "ms/s", would be lost without a word.
-    if re.search(r"[(\[][^()\[\]]*(10|[*^%\u00d7])|\bx ?10|\b1e-?\d", title):
-        raise Fault(line, f"the column {quoted(title)} has a scaled unit; give the plain numbers")
+    _refuse_scale(title, line)
     unit = units.pop()
     return Column(place, title, unit, *known[unit])
+
+
+def _refuse_scale(title: str, line: int) -> None:
+    """A scale in the title, as in "ms x 10", would otherwise be silently ignored."""
+    if re.search(r"[(\[][^()\[\]]*(10|[*^%\u00d7])|\bx ?10|\b1e-?\d", title):
+        raise Fault(line, f"the column {quoted(title)} has a scaled unit; give the plain numbers")

@@ -5,6 +5,7 @@ import unicodedata
 
 _PLAIN = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '])\d{3}(?:\1\d{3})*(?:(?!\1)([.,])\d*)?", re.ASCII)
+_CLOCK = re.compile(r"([+-]?)(?:(\d+):(?=[0-5]\d:))?(\d+):([0-5]\d(?:[.,]\d*)?)", re.ASCII)
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": None})
 _OTHER_MARK = {".": ",", ",": "."}
 
@@ -20,6 +21,19 @@ def tidy(cell: str) -> str:
 
 def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_clock_time(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def clock_time(cell: str) -> float:
+    """The seconds in minutes:seconds or hours:minutes:seconds, such as 0:01.5."""
+    if not (found := _CLOCK.fullmatch(cell)):
+        raise ValueError(f"{cell!r} is not a time; write seconds, or minutes:seconds as in 1:05.5")
+    sign, hours, minutes, seconds = found.groups("0")
+    total = 3600 * float(hours) + 60 * float(minutes) + float(seconds.replace(",", "."))
+    return -total if sign == "-" else total
 
 
 def plain_decimal_mark(text: str, delimiter: str) -> str | None:

@@ -11,9 +11,25 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.errors import FileError
+from fdengine.formats.problems import file_name
 from fdengine.formats.tables import units
-from fdengine.formats.tables.header import SPACES, Column, Fault, Header, find_header, quoted
-from fdengine.formats.tables.numbers import Notation, is_number, plain_decimal_mark, tidy
+from fdengine.formats.tables.header import (
+    CONFIDENCE,
+    ROW_NUMBERS,
+    SPACES,
+    Column,
+    Fault,
+    Header,
+    find_header,
+    quoted,
+)
+from fdengine.formats.tables.numbers import (
+    Notation,
+    clock_time,
+    is_number,
+    plain_decimal_mark,
+    tidy,
+)
 from fdengine.formats.text import read_text
 
 MAX_BYTES = 100_000_000
@@ -23,21 +39,31 @@ _SPLIT_CHARACTERS = 1 << 16  # at a time: as a list of lines, a text takes four 
 _REMARK = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/?[AVD]\b|#+\s*[,;|\s]\s*[-+.\d])")
 _CLOSING_REMARK = re.compile(r'\s#\s[^"#]*$')
 _RULE = re.compile(r"[-=_+: ]{6,}|```")
-_ROW_NUMBERS = re.compile(r"|#|i|n|id|idx|index|row|no\.?|nr\.?|unnamed: 0|\.\.\.1", re.IGNORECASE)
 
 
 def read_table(path: str | os.PathLike[str]) -> tuple[Floats, str, Floats]:
-    """The times, the name of the other columns' unit, and their values as (rows, columns)."""
-    text = read_text(path, what="curve", max_bytes=MAX_BYTES)
+    """A curve's times, the name of its other columns' unit, and their values as (rows, columns)."""
+    header, table = _read(path, "curve")
+    return table[:, 0], header.columns[1].key, table[:, 1:]
+
+
+def read_values(path: str | os.PathLike[str]) -> tuple[Floats, str, Floats]:
+    """An envelope's times, the unit that the title of its values names if any, and those values."""
+    header, table = _read(path, "envelope")
+    return table[:, 0], header.columns[1].unit, table[:, 1]
+
+
+def _read(path: str | os.PathLike[str], what: str) -> tuple[Header, Floats]:
+    text = read_text(file_name(f"the {what}'s name", path), what=what, max_bytes=MAX_BYTES)
     try:
-        return parse_table(text)
+        return parse_table(text, any_values=what == "envelope")
     except Fault as fault:
-        raise FileError(f"cannot read the curve {os.fspath(path)}: {fault}") from None
+        raise FileError(f"cannot read the {what} {os.fspath(path)}: {fault}") from None
 
 
-def parse_table(text: str) -> tuple[Floats, str, Floats]:
-    """The same for a file's text. Raises Fault."""
-    header = find_header(_lines(text))
+def parse_table(text: str, *, any_values: bool = False) -> tuple[Header, Floats]:
+    """The header, and its columns as (rows, columns). Raises Fault."""
+    header = find_header(_lines(text), any_values=any_values)
     body = "".join(text.split("\n", header.line)[header.line :])
     _check_size(header, body)
     table, line_numbers = _plain_numbers(header, body) or _numbers(header, body)
@@ -47,7 +73,7 @@ def parse_table(text: str) -> tuple[Floats, str, Floats]:
     table, line_numbers, unit = table[is_new], line_numbers[is_new], header.columns[1].key
     if fault := units.first_fault(table[:, 0], table[:, 1:], unit):
         raise Fault(int(line_numbers[fault[0]]), fault[1])
-    return table[:, 0], unit, table[:, 1:]
+    return header, table
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -102,7 +128,9 @@ def _numbers(header: Header, body: str) -> tuple[Floats, np.ndarray]:
         for column in header.columns:
             cell = cells[column.place] if column.place < len(cells) else ""
             try:
-                number = notation.read(cell := column.without_unit(cell))
+                cell = column.without_unit(cell)
+                is_clock = ":" in cell and column.key == "time_s" and column.unit == "s"
+                number = clock_time(cell) if is_clock else notation.read(cell)
             except ValueError:
                 raise Fault(line, _not_a_number(cell, column, cells)) from None
             if number is None:
@@ -143,12 +171,14 @@ def _without_remark(line: str) -> str:
 
 
 def _other_places(header: Header) -> list[int]:
-    """The columns that may hold only words: all that are not read, but for leading row numbers."""
+    """The columns that may hold only words: those not read, but for row numbers and confidence."""
     used = {column.place for column in header.columns}
     return [
         place
         for place, title in enumerate(header.titles)
-        if place not in used and not (place < min(used) and _ROW_NUMBERS.fullmatch(title))
+        if place not in used
+        and title.lower() != CONFIDENCE
+        and not (place < min(used) and ROW_NUMBERS.fullmatch(title))
     ]
 
 
@@ -172,4 +202,5 @@ def _not_a_number(cell: str, column: Column, cells: list[str]) -> str:
         return f"the cell under {title} is missing; fill it in, or remove the row"
     if len(cells) == 1 and re.search(r"\d[\s,;|]+[-+.\d]", cell):
         return f"{quoted(cell)} is not divided as the header is; use the same separator in both"
-    return f"{quoted(cell)} under {title} is not a number; give a plain one, in {column.unit}"
+    unit = f", in {column.unit}" if column.unit else ""
+    return f"{quoted(cell)} under {title} is not a number; give a plain one{unit}"

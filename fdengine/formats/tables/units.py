@@ -14,6 +14,8 @@ RANGES = {
     "delay_samples": (-1e8, 1e8),
     "distance_m": (0.0, 2e5),
 }
+VALUE = "value"  # the key of an envelope's column, whose parameter sets its range
+MAX_VALUE = 1e100
 MAX_TIME_S = 1e7  # 115 days; more is a clock's time, not a time within a sound
 MIN_STEP_S = 1e-9
 MAX_NUMBERS = 4_000_000  # an hour of ten delays, a hundred times a second
@@ -37,7 +39,7 @@ def in_frames(
 
 def first_fault(time_s: Floats, values: Floats, unit: str) -> tuple[int, str] | None:
     """The first row that a curve cannot have, and why. `values` is (rows, columns)."""
-    low, high = RANGES[unit]
+    low, high = (-MAX_VALUE, MAX_VALUE) if unit == VALUE else RANGES[unit]
     if (bad := ~(np.abs(time_s) <= MAX_TIME_S)).any():
         row = int(bad.argmax())
         return row, (
@@ -50,7 +52,8 @@ def first_fault(time_s: Floats, values: Floats, unit: str) -> tuple[int, str] | 
             f"{unit}={values[row, column]:.12g} is out of range; "
             f"give a number from {low:.12g} to {high:.12g}"
         )
-    if (bad := np.diff(time_s) < MIN_STEP_S).any():
+    # An envelope may jump, and a delay may not.
+    if (bad := np.diff(time_s) < (0 if unit == VALUE else MIN_STEP_S)).any():
         row = int(bad.argmax()) + 1
         before, now = time_s[row - 1 : row + 1]
         if now < before:

@@ -58,22 +58,18 @@ class Curve:
 
         Raises FileError, with the line and the cause, for a file that could mean two things.
         """
-        if not isinstance(path, str | os.PathLike):
-            raise TypeError(f"path must be the name of a file, not a {type(path).__name__}")
-        if not os.fspath(path):
-            raise ValueError("the curve's name is empty; give the name of a CSV file")
         time_s, unit, values = read_table(path)
         return cls(time_s, **{unit: values})
 
     @property
     def time_s(self) -> Floats:
         """The time of each row."""
-        return _read_only(self._time_s)
+        return checks.read_only(self._time_s)
 
     @property
     def values(self) -> Floats:
         """The delays or distances, as (rows, columns)."""
-        return _read_only(self._values)
+        return checks.read_only(self._values)
 
     @property
     def unit(self) -> str:
@@ -132,12 +128,6 @@ class Curve:
     def __repr__(self) -> str:
         (rows, columns), (first, last) = self.values.shape, self.time_s[[0, -1]]
         return f"<Curve of {rows} by {columns} {self.unit}, from {first:g} to {last:g} s>"
-
-
-def _read_only(array: Floats) -> Floats:
-    view = array.view()
-    view.flags.writeable = False
-    return view
 
 
 def _check_shapes(times: np.ndarray, table: np.ndarray, unit: str) -> None:

@@ -6,14 +6,14 @@ import pytest
 from fdengine.cli.effect_reference import WIDTH, describe, typed
 from fdengine.presets import parse_effects
 from fdengine.presets.catalogue import all_effects
-from fdengine.presets.storage import shipped_presets
+from fdengine.presets.storage import read_preset, shipped_presets
 
-MANUAL = Path(__file__).parents[3] / "docs" / "effects.md"
+MANUAL = "".join(page.read_text("utf-8") for page in Path(__file__).parents[3].glob("docs/*.md"))
 every_effect = pytest.mark.parametrize("effect", all_effects().values())
 
 
 def markdown_table(effect):
-    """Its keys, as docs/effects.md shows them."""
+    """Its keys, as the manual shows them."""
     rows = [("Key", "Default", "Range", "Meaning"), ("---",) * 4]
     for declared in effect.declarations():
         key = f"`{declared.name}`" + ("" if declared.glides else " (setting)")
@@ -54,8 +54,16 @@ def test_the_defaults_can_be_typed_as_they_are_shown(effect):
 @every_effect
 def test_the_manual_has_the_present_declarations(effect):
     table = markdown_table(effect)
-    assert f"\n{table}\n\n" in MANUAL.read_text("utf-8"), f"docs/effects.md should have:\n{table}"
+    assert f"\n{table}\n\n" in MANUAL, f"the manual should have:\n{table}"
 
 
 def test_the_manual_has_every_shipped_preset():
-    assert all(f"| `{name}` |" in MANUAL.read_text("utf-8") for name in shipped_presets())
+    assert all(f"| `{name}` |" in MANUAL for name in shipped_presets())
+
+
+def test_it_shows_a_preset_as_words_that_make_it(cli):
+    names = "shimmer", "chord-octaver", "touch-flanger", "dotted-eighth"
+    for name, shown in zip(names, cli("effects", *names).stdout.split("\n\n"), strict=True):
+        title, words = shown.split("\n", 1)
+        assert title == f"{name}: {read_preset(name).description}"
+        assert repr(parse_effects(words.split())) == repr(read_preset(name).chain)

@@ -25,7 +25,7 @@ def source(tmp_path):
 
 
 def test_a_render_is_quiet_and_imports_nothing_slow(cli, source, tmp_path):
-    words = "render", "in.wav", "out.wav", "delay", "samples=0,3", "--keep-length"
+    words = "render", "in.wav", "out.wav", "delay", "samples=0.0,3", "--keep-length"
     assert cli(*words).stderr == ""
     result = soundfile.read(tmp_path / "out.wav", dtype="int16")[0]
     assert np.array_equal(result[:, 0], source[:, 0])
@@ -117,3 +117,26 @@ def test_long_work_shows_progress_on_a_terminal(tmp_path):
                 shown += piece
     os.close(screen)
     assert b"[red].wav" in shown and b"100%" in shown
+
+
+def test_options_take_units_and_the_tempo_reaches_the_effects(cli, tmp_path):
+    soundfile.write(tmp_path / "click.wav", 0.5 * np.eye(8000, 1), 8000, "FLOAT")
+    words = "echo time_ms=1/8d feedback=0 mix=100% --bpm 96 --gain-db \u22126dB --sample-rate=8k"
+    assert cli("render", "click.wav", "out.wav", *words.split()).stderr == ""
+    y, rate = soundfile.read(tmp_path / "out.wav")
+    assert (rate, np.flatnonzero(y).tolist()) == (8000, [3750])
+    assert y[3750] == pytest.approx(0.5 * 10 ** (-6 / 20))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("transpose --semitones 7", "as in: transpose semitones=7\n"),
+        ("echo --time=350", "as in: echo time_ms=350\n"),
+        ("--sample-rate 44,1k", "--sample-rate '44,1k' is not a number"),
+    ],
+)
+def test_a_mistyped_value_is_shown_its_spelling(cli, words, message):
+    result = cli("render", "in.wav", "out.wav", *words.split())
+    assert result.returncode == 1
+    assert message in result.stderr

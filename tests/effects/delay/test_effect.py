@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from fdengine.effects.shared.retiming import FADE_S
+from fdengine.effects.shared.read_head import FADE_S
 from tests.effects.delay_truth import RATE, above_db, noise, peak_db, play, tone
 
 FADE = round(FADE_S * RATE)

@@ -105,7 +105,8 @@ def test_the_rest_of_the_file_tells_decimals_from_thousands(read, text, value):
         ("time_s,delay_ms\n0,nan", "line 2: 'nan' .* not a number"),
         ("time_s,delay_ms\n0,1 s", "line 2: '1 s' .* not a number; give a plain one, in ms"),
         ("time_s,delay_ms\n0,10\u00b2", "line 2: .* not a number"),
-        ("time_s,delay_ms\n1:30,1", "line 2: '1:30' .* not a number"),
+        ("time_s,delay_ms\n1:75,1", "line 2: '1:75' .* not a number"),
+        ("time_min,delay_ms\n1:30,1", "line 2: '1:30' .* not a number"),
         ("time_s,delay_ms\n0,\x1b[31m", r"line 2: '\\x1b"),
         ("time_s,delay_ms\n0;1", "line 2: .* same separator"),
         ("time_s,delay_ms\n0,5,1,5", "line 2: it has more cells .* with a point"),
@@ -142,7 +143,7 @@ def test_too_many_rows_are_refused_before_any_is_read(read, monkeypatch):
 def test_written_numbers_come_back(delays, marks, style):
     cells = [style.format(delay) for delay in delays]
     rows = [f"{n}.5{marks[0]}{cell}".replace(".", marks[1]) for n, cell in enumerate(cells)]
-    values = parse_table("\n".join([f"time_s{marks[0]}delay_ms", *rows]))[2]
+    values = parse_table("\n".join([f"time_s{marks[0]}delay_ms", *rows]))[1][:, 1:]
     assert values[:, 0].tolist() == [float(cell) for cell in cells]
 
 
@@ -150,7 +151,8 @@ def test_written_numbers_come_back(delays, marks, style):
 @given(st.text("0123456789.,;-e\n\t \"'#", max_size=30), st.sampled_from(",;\t "))
 def test_any_text_gives_a_sound_table_or_a_fault(body, delimiter):
     try:
-        time_s, _, values = parse_table(f"time_s{delimiter}delay_ms\n{body}")
+        table = parse_table(f"time_s{delimiter}delay_ms\n{body}")[1]
+        time_s, values = table[:, 0], table[:, 1:]
     except Fault as fault:
         assert str(fault).startswith("line ")
     else:
@@ -181,3 +183,20 @@ def test_the_fast_reading_of_bare_numbers_agrees_with_the_careful_one(cells, del
 def test_a_fault_far_down_a_long_file_has_its_line(read, last):
     with pytest.raises(fd.FileError, match="line 20003: time goes backwards"):
         read("time_s,delay_ms\n\n" + "".join(f"{n},0\n" for n in range(20_000)) + last)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time_s,delay_ms\n0:00,0\n0:01.5,2.5\n1:02:03.25,1\n",
+        "Time;Delay (ms)\n00:00:00;0\n00:00:01,5;2,5\n01:02:03,25;1\n",
+        "time (min:s),delay_ms\n0:00,0\n0:01.5,2.5\n62:03.25,1\n",
+        "time_s,delay_ms\n0\t0\n1.5\t2.5\n3723.25\t1\n",
+        "time_s,delay_ms\n0\t0,0\n1,5\t2,5\n3723,25\t1\n",
+        "time_s,delay_ms\n0,\t0\n1.5,\t2.5\n3723.25,\t1\n",
+        "time_s,delay_ms,confidence\n0,0,1\n1.5,2.5,0.9\n3723.25,1,0\n",
+    ],
+)
+def test_clock_times_tabbed_rows_and_a_confidence_are_read(tmp_path, text):
+    (tmp_path / "path.csv").write_text(text)
+    assert fd.Curve.read(tmp_path / "path.csv") == fd.Curve([0, 1.5, 3723.25], delay_ms=[0, 2.5, 1])

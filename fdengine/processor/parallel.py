@@ -1,0 +1,73 @@
+"""Processors side by side."""
+
+from fdengine.checks import Samples
+from fdengine.core.blocks.fixed_delay import delay_rows, make_fixed_delay
+from fdengine.core.blocks.rows import add_rows, copy_rows
+from fdengine.native.compiler import kernel
+from fdengine.native.routine import run
+from fdengine.native.state import Fields
+from fdengine.native.views import matrix
+from fdengine.processor.base import Processor
+from fdengine.processor.container import Container
+from fdengine.processor.declarations import Switch
+from fdengine.processor.instance import Instance
+from fdengine.processor.stage import Format, Stage
+
+
+class Parallel(Container):
+    """Run branches side by side on the same input, and add up their outputs.
+
+    Each branch is delayed to line up exactly with the one of most latency. Without align, none
+    waits, which suits playing live, and the latency is that of the quickest.
+
+    >>> fd.Parallel(fd.Chain(), fd.PitchShift(semitones=-12))  # an empty Chain is the dry sound
+    """
+
+    align: Switch = Switch(True, help="Delay the quicker branches to line up with the slowest")
+
+    def __init__(self, *branches: Processor, align: bool = True, bypass: bool = False) -> None:
+        if not branches:
+            raise ValueError("a Parallel needs a branch; give Chain() for the dry sound")
+        super().__init__(*branches, align=align, bypass=bypass)
+
+    def build(self, audio: Format) -> Stage:
+        branches = [Instance(branch, audio) for branch in self]
+        latency = (max if self.align else min)(branch.latency for branch in branches)
+        waits = [max(latency - branch.latency, 0) for branch in branches]
+        return Stage(
+            _parallel,
+            latency=latency,
+            branches=branches,
+            delays=[make_fixed_delay(audio.channels, wait, audio.dtype) for wait in waits],
+            input=audio.scratch(audio.channels),
+            branch=audio.scratch(audio.channels),
+        )
+
+    def tail_frames(self, audio: Format) -> float:
+        return self._longest_branch(audio, None)
+
+    def _tail_after(self, frames: int, audio: Format) -> float:
+        return self._longest_branch(audio, frames)
+
+    def _longest_branch(self, audio: Format, after: int | None) -> float:
+        tails = [branch._longest_tail(audio, after) for branch in self]
+        if self.align:
+            return max(tails)
+        # A branch that is not waited for ends late. Only building it tells by how much.
+        latencies = [branch._build(branch._values, audio).latency for branch in self]
+        return max(map(sum, zip(tails, latencies, strict=True))) - min(latencies)
+
+
+@kernel
+def _parallel(state: Fields, block: Samples) -> None:
+    channels, frames = block.shape
+    original, rows = matrix(state.input, channels, frames), matrix(state.branch, channels, frames)
+    copy_rows(block, original)
+    for k, branch in enumerate(state.branches):
+        copy_rows(original, rows)
+        run(branch, rows)
+        delay_rows(state.delays[k], rows)
+        if k == 0:
+            copy_rows(rows, block)
+        else:
+            add_rows(rows, block)

@@ -1,0 +1,15 @@
+"""Sources: what a parameter takes in place of a number, in order to move by itself.
+
+base      what every source can say about itself
+envelope  `Envelope`, which follows a table of times and values
+simple    `LFO`, `Follower` and `Beats`
+kernels   the compiled code that turns any of them into a value for every frame
+spelling  sources as words on a command line, and as tables in a preset
+cases     the plain numbers that stand for sources, wherever an effect's Python code looks
+"""
+
+from fdengine.processor.sources.base import Source
+from fdengine.processor.sources.envelope import Envelope
+from fdengine.processor.sources.simple import LFO, Beats, Follower
+
+__all__ = ["LFO", "Beats", "Envelope", "Follower", "Source"]

@@ -1,0 +1,96 @@
+"""Plain numbers that stand for sources.
+
+An effect's Python code, a user's too, is written for numbers. It checks its values, and sizes its
+memory and its tail, on each of a few *cases* that together bound what its sources can do.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fdengine.processor.sources.base import Source, as_items, is_source
+from fdengine.processor.sources.envelope import Envelope
+
+Values = dict[str, Any]
+
+MAX_TIMES = 64  # rows of envelopes that are tried, besides each one's least and greatest
+MAX_COMBINED = 6  # of the other sources. Beyond that, each goes against all the rest at once.
+
+
+def first_case(values: Values, declared: Mapping[str, Any], time_s: float, bpm: float) -> Values:
+    """The numbers with which a stream starts."""
+    return _replaced(values, lambda name, source: source._value_at(time_s, declared[name], bpm))
+
+
+def bounding_cases(
+    values: Values, declared: Mapping[str, Any], bpm: float, since_s: float = -math.inf
+) -> Iterator[tuple[Values, str]]:
+    """Each case from `since_s` on, with its time in words if it has one: "at 2 s, ".
+
+    Envelopes move together, so they are tried at the same times. Other sources are tried at both
+    of their ends, in every combination.
+    """
+    places = dict.fromkeys(
+        (name, item)
+        for name, value in values.items()
+        for item in as_items(value)
+        if isinstance(item, Source)
+    )
+    envelopes = [source for _, source in places if isinstance(source, Envelope)]
+    ends = {
+        (name, source): [value for value, _ in source._extremes(declared[name], bpm)]
+        for name, source in places
+        if not isinstance(source, Envelope)
+    }
+    for time_s, sides in itertools.product(_times(envelopes, since_s), _corners(len(ends))):
+        numbers = {place: ends[place][side] for place, side in zip(ends, sides, strict=True)}
+
+        def number(
+            name: str, source: Source, time_s: float = time_s, numbers: Any = numbers
+        ) -> Any:
+            is_envelope = isinstance(source, Envelope)
+            return (
+                source._value_at(time_s, declared[name], bpm)
+                if is_envelope
+                else numbers[name, source]
+            )
+
+        yield _replaced(values, number), f"at {time_s:.6g} s, " if envelopes else ""
+
+
+def _times(envelopes: list[Envelope], since_s: float) -> list[float]:
+    if not envelopes:
+        return [0.0]
+    times = [[since_s]] if math.isfinite(since_s) else []
+    for envelope in envelopes:
+        first = np.searchsorted(envelope.time_s, since_s)
+        time_s, values = envelope.time_s[first:], envelope.values[first:]
+        if len(time_s):
+            times.append(time_s[:: math.ceil(len(time_s) * len(envelopes) / MAX_TIMES)].tolist())
+            extremes = time_s[[values.argmin(), values.argmax()]]
+            # Of two rows at one time, the first holds until just before it.
+            times.append([*extremes, *np.nextafter(extremes, -np.inf)])
+    return sorted({max(float(time_s), since_s) for time_s in itertools.chain(*times)})
+
+
+def _corners(count: int) -> list[tuple[int, ...]]:
+    """For each source, the index of its first end or of its last."""
+    if count <= MAX_COMBINED:
+        return list(itertools.product((0, -1), repeat=count))
+    return [
+        tuple(-1 - side if k == odd_one else side for k in range(count))
+        for side in (0, -1)
+        for odd_one in range(-1, count)
+    ]
+
+
+def _replaced(values: Values, number: Callable[[str, Source], float]) -> Values:
+    def plain(name: str, value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(plain(name, item) for item in value)
+        return number(name, value) if isinstance(value, Source) else value
+
+    return values | {name: plain(name, value) for name, value in values.items() if is_source(value)}

@@ -1,0 +1,147 @@
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import bilinear, lfilter
+
+import fdengine as fd
+from fdengine.presets.storage import shipped_presets
+
+RELEASED = Path(__file__).parents[1] / "released" / "0.1"
+PARALLEL = 'format = 2\n[[chain]]\neffect = "parallel"\n'
+ECHO = 'format = 2\n[[chain]]\neffect = "echo"\n'
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def saved(processor):
+    fd.save_preset(processor, "p.toml")
+    return tomllib.loads(Path("p.toml").read_text())
+
+
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_preset_that_needs_nothing_new_is_written_as_the_first_release_wrote_it(path):
+    assert saved(fd.load_preset(path)) == tomllib.loads(path.read_text())
+
+
+@pytest.mark.parametrize(
+    "effect",
+    [
+        fd.Gain(),
+        fd.Echo(time_ms=[300, 400]),
+        fd.Echo(bypass=True),
+        fd.Echo(time_ms=[fd.Beats(0.75, bpm=97), 400]),
+        fd.Chorus(mix=fd.Envelope([0, 1 / 3], [0, 0.6], shape="smooth")),
+        fd.Chorus(mix=fd.LFO(0.1, 0.9, fd.Beats(4), shape="saw", phase=0.2)),
+        fd.Flanger(feedback=fd.Follower(0, 0.8, attack_ms=3, release_ms=90, peak_db=-9)),
+        fd.Parallel(
+            fd.Chain(), fd.Chain(fd.Parallel(fd.Chain(fd.Echo()), bypass=True)), align=False
+        ),
+    ],
+    ids=repr,
+)
+def test_what_is_new_is_written_as_format_2_and_comes_back_whole(effect):
+    assert saved(effect)["format"] == 2
+    assert repr(fd.load_preset("p.toml")) == repr(fd.Chain(effect))
+
+
+def test_format_2_stays_readable():
+    assert repr(fd.load_preset(Path(__file__).with_name("format_2.toml"))) == repr(
+        fd.Chain(
+            fd.Parallel(
+                fd.Chain(),
+                fd.Chain(
+                    fd.Echo(time_ms=[fd.Beats(0.75, bpm=96), 410], mix=fd.Follower(0.9, 0.2)),
+                    fd.Gain(pan=fd.LFO(-1, 1, fd.Beats(4), shape="triangle"), bypass=True),
+                ),
+                align=False,
+            ),
+            fd.Gain(gain_db=fd.Envelope([0, 2.5], [-60, 0], shape="smooth")),
+        )
+    )
+
+
+def test_a_bypassed_chain_stays_bypassed():
+    saved(fd.Chain(fd.Gain(), fd.Chain(fd.Echo(), bypass=True)))
+    assert repr(fd.load_preset("p.toml")[1]) == "Parallel(Chain(Echo()), bypass=True)"
+
+
+def test_a_source_may_be_spelt_as_on_the_command_line_and_a_file_lies_beside_the_preset():
+    Path("set").mkdir()
+    Path("set/fade.csv").write_text("time_s,mix\n0,0\n1,1\n")
+    Path("set/p.toml").write_text(ECHO + 'time_ms = "1/8d"\nmix = "fade.csv"')
+    (echo,) = fd.load_preset("set/p.toml")
+    assert (echo.time_ms, echo.mix) == (fd.Beats(0.75), fd.Envelope([0, 1], [0, 1]))
+
+
+def nested(depth):
+    return '{ effect = "parallel", branch = [{ chain = [' * depth + "] }] }" * depth
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PARALLEL, "in effect 1, there is no branch; put each one under a line [[chain.branch]]"),
+        (PARALLEL + '[[chain.branch]]\neffect = "echo"', "'effect' is not known"),
+        (
+            PARALLEL
+            + '[[chain.branch]]\n[[chain.branch]]\n[[chain.branch.chain]]\neffect = "ecko"',
+            "in effect 1.2.1, there is no effect 'ecko'; did you mean 'echo'? (for one of your own",
+        ),
+        (ECHO + "mix = { low = 0 }", "in mix, source=None is not known"),
+        (ECHO + 'mix = { source = "lfo", low = 0 }', "takes low, high, rate_hz"),
+        (ECHO + 'mix = { source = "lfo", low = 0, high = 2 }', "mix would be 2 at 0.25 s"),
+        (f"format = 2\nchain = [{nested(9)}]", "more than 8 deep"),
+        ("format = 2\n" + '[[chain]]\neffect = "gain"\n' * 257, "the most is 256"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_fault_is_named_with_its_path(text, message):
+    Path("bad.toml").write_text(text)
+    with pytest.raises(fd.FileError) as refusal:
+        fd.load_preset("bad.toml")
+    assert message in str(refusal.value)
+
+
+def test_what_could_not_be_read_again_is_not_written():
+    deep = fd.Gain()
+    for _ in range(8):
+        deep = fd.Parallel(deep)
+    saved(deep)
+    assert len(fd.load_preset("p.toml")) == 1
+    with pytest.raises(ValueError, match="more than 8 deep"):
+        saved(fd.Parallel(deep))
+    with pytest.raises(ValueError, match="the most is 256"):
+        saved(fd.Chain(*[fd.Gain()] * 257))
+    assert saved(fd.Chain(*[fd.Echo()] * 257))["format"] == 1  # which has no limit
+    assert len(fd.load_preset("p.toml")) == 257
+
+
+def loudness_db(x, rate):
+    """Ungated, through the K-weighting of ITU-R BS.1770: a shelf and a high-pass."""
+    shelf, low_cut = (2 * rate * np.tan(np.pi * hz / rate) for hz in (1681.97, 38.135))
+    high = 10 ** (4 / 20)
+    b, a = [high, high**0.5 * shelf / 0.7072, shelf**2], [1, shelf / 0.7072, shelf**2]
+    x = lfilter(*bilinear(b, a, rate), x, axis=0)
+    x = lfilter(*bilinear([1, 0, 0], [1, low_cut / 0.5003, low_cut**2], rate), x, axis=0)
+    return 10 * np.log10(np.mean(x**2))
+
+
+def changes_of_loudness(name, folder):
+    for path in sorted(folder.glob("*.*")):
+        if path.suffix != ".md":
+            x, rate = soundfile.read(path, dtype="float32", always_2d=True, frames=480_000)
+            x = x.repeat(2 // x.shape[1], axis=1)
+            yield loudness_db(fd.load_preset(name)(x, rate), rate) - loudness_db(x, rate)
+
+
+@pytest.mark.parametrize("name", shipped_presets())
+def test_a_shipped_preset_is_as_loud_as_its_input(name, public_audio):
+    if isinstance(fd.load_preset(name)[0], fd.Strings):
+        pytest.skip("an instrument's level comes from its notes")
+    assert max(map(abs, changes_of_loudness(name, public_audio / "recordings"))) < 1.5
