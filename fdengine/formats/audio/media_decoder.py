@@ -23,6 +23,7 @@ _MAX_GAP_S = 600.0  # more is a clock that was reset
 _MAX_PADDING_FRAMES = 4096  # that an encoder adds to fill its last packets
 _SILENCE_FRAMES = 2**14
 _UNSIGNED_ZERO = 128
+_AMR_PACKET_S = 0.02
 
 
 class MediaDecoder:
@@ -104,8 +105,10 @@ class MediaDecoder:
                 try:
                     decoded = packet.decode()
                 except av.FFmpegError as error:
-                    failure = error.strerror
-                    continue
+                    if not stream.codec_context.name.startswith("amr"):
+                        failure = error.strerror
+                        continue
+                    decoded = [_amr_pause(stream.codec_context.sample_rate, packet.pts)]
                 if failure and decoded and count and packet.size:
                     raise Unusable(
                         f"it is damaged after frame {count} ({failure}); "
@@ -164,6 +167,14 @@ class _Interleaver:
         sample_type = media_streams.SAMPLE_TYPES[frame.format.name]
         samples = np.frombuffer(frame.planes[0], sample_type, frame.samples * channels)
         return samples.reshape(-1, channels)
+
+
+def _amr_pause(sample_rate: int, pts: int | None) -> Any:
+    """Silence for one packet. FFmpeg refuses those that AMR sends in a pause of the speech."""
+    silence = np.zeros((1, round(_AMR_PACKET_S * sample_rate)), np.float32)
+    frame = av.AudioFrame.from_ndarray(silence, format="flt", layout="mono")
+    frame.sample_rate, frame.pts = sample_rate, pts
+    return frame
 
 
 def _floats(samples: Any) -> Samples:

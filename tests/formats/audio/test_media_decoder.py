@@ -206,6 +206,15 @@ def test_a_gap_is_filled_so_that_the_sound_stays_in_time(made, tmp_path):
     assert np.array_equal(samples[28_800 : len(SOUND)], SOUND[28_800:])
 
 
+def test_the_pauses_in_amr_speech_keep_their_length(tmp_path):
+    speech, comfort_noise, no_data = b"\x3c" + bytes(range(31)), b"\x44" + bytes(5), b"\x7c"
+    packets = 3 * speech + comfort_noise + 7 * no_data + 2 * speech
+    (tmp_path / "in.amr").write_bytes(b"#!AMR\n" + packets)
+    samples, remarks = read(tmp_path / "in.amr")
+    assert samples.shape == (13 * 160, 1) and not remarks
+    assert not samples[3 * 160 : 11 * 160].any() and samples[11 * 160 :].any()
+
+
 def test_a_change_of_rate_ends_the_sound_with_a_warning(made, tmp_path):
     other = ffmpeg("-i", made / "in.wav", "-t", 0.2, "-ar", 16000, "-f", "adts", "-")
     (tmp_path / "in.aac").write_bytes((made / "a.aac").read_bytes() + other)
