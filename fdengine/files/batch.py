@@ -37,6 +37,7 @@ def render_many(
     dither: bool = False,
     normalize: bool = False,
     gain_db: float | None = None,
+    bpm: float | None = None,
     progress: Progress | None = None,
 ) -> list[Outcome]:
     """Render every audio file under `folder` to the same place under `out_folder`.
@@ -61,7 +62,7 @@ def render_many(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
     outcomes = run_batch(
         folder, out_folder, job, ext=ext, skip_done=skip_done, executor=executor, progress=progress
     )

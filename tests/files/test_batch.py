@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 import fdengine as fd
-from tests.formats.samples import ffmpeg, needs_ffmpeg, noise
+from tests.formats.samples import ffmpeg, lag, needs_ffmpeg, noise
 
 NAMES = ["a.wav", "day 1/b.FLAC", "day 1/night/c.aif"]
 
@@ -109,6 +109,12 @@ def test_an_executor_that_remembers_results_renders_again(card, tmp_path):
             shutil.rmtree(tmp_path / "out", ignore_errors=True)
             fd.render_many(card, tmp_path / "out", executor=pool)
             assert files_in(tmp_path / "out") == NAMES
+
+
+def test_the_tempo_reaches_every_file(card, tmp_path):
+    echo = fd.Echo(time_ms=fd.Beats(0.01, bpm=120), feedback=0, mix=1)
+    for outcome in fd.render_many(card, tmp_path / "out", echo, bpm=60):
+        assert lag(*(soundfile.read(path)[0] for path in (outcome.target, outcome.source))) == 480
 
 
 def test_no_input_is_overwritten(card):
