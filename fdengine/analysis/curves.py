@@ -1,4 +1,4 @@
-"""What a filter does at each frequency."""
+"""A filter's magnitude, error, phase delay and group delay against frequency."""
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -8,7 +8,7 @@ from fdengine.analysis.filters import Coefficients, Complexes, Filter, measure_e
 from fdengine.checks import Floats
 from fdengine.design.arguments import frequency_array
 
-NULL = 1e-13  # a response this small beside its coefficients is rounding noise, with no phase
+NULL = 1e-13  # a response this small relative to the coefficients is a null, with no phase
 NEAR_ZERO = 1e-9  # below this frequency, the phase delay is its limit at 0 Hz
 
 
@@ -35,7 +35,7 @@ def complex_error(filter: Coefficients, delay: ArrayLike, frequencies: ArrayLike
 def phase_delay(filter: Coefficients, frequencies: ArrayLike) -> Floats:
     """The samples by which a steady tone is delayed. NaN where the gain is 0.
 
-    The phase is followed up from 0 Hz, so `frequencies` may be few and in any order. The sign of a
+    The phase is unwrapped from 0 Hz, so `frequencies` may be few and in any order. The sign of a
     filter that inverts at 0 Hz is not counted as delay.
     """
     at = frequency_array(frequencies)

@@ -16,7 +16,7 @@ from fdengine.design.ideal import shifted_sinc, sin_pi
 UNITY_TOLERANCE = 1e-9  # rounding noise in a gain that is 1 in theory
 LOWEST_ERROR_DB = -300.0
 ZOOM_POINTS = 1025  # between two points of the dense grid
-RECURSIVE_POINTS = 1024  # more to integrate over, as poles make sharp features
+RECURSIVE_POINTS = 1024  # extra quadrature nodes for an IIR filter, whose poles make sharp peaks
 
 
 def squared_error(filter: Coefficients, delay: ArrayLike, *, band: float = 1.0) -> Any:
@@ -24,7 +24,7 @@ def squared_error(filter: Coefficients, delay: ArrayLike, *, band: float = 1.0) 
 
     It is the power of the error for white noise of power 1, counting only the band. An FIR filter
     on the full band has a closed form (Välimäki, equation 3.31). On a narrower band the closed
-    form drowns in rounding noise at -160 dB, so the integral is taken by Gauss's rule.
+    form is lost in rounding noise at -160 dB, so this uses Gauss-Legendre quadrature.
 
     Example:
         >>> round(squared_error([0.5, 0.5], 0.5), 4)
@@ -114,6 +114,6 @@ def _peak(curve: Callable[[Floats], Complexes], grid: Floats) -> float:
 
 
 def _is_exact(one: Filter) -> bool:
-    """Whether the filter is the very delay asked for, so that any error found would be noise."""
+    """Whether the filter is an impulse at its delay, so that any error is rounding noise."""
     impulse = np.arange(len(one.b)) == one.delay
     return bool(impulse.any() and np.array_equal(one.b, impulse) and not one.a[1:].any())

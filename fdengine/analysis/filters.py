@@ -1,4 +1,4 @@
-"""Users' coefficients, checked, as filters that can be evaluated."""
+"""Checking users' coefficients, and evaluating their frequency response."""
 
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +18,7 @@ MAX_TAPS = 4096
 MAX_DENOMINATOR = 257
 MAX_DELAY = 2 * MAX_TAPS
 POINTS_PER_TAP = 32
-LEAST_POINTS = 2048
+MIN_POINTS = 2048
 
 
 class Filter:
@@ -49,7 +49,7 @@ class Filter:
 
     def dense_grid(self, band: float = 1.0) -> Floats:
         """Frequencies from 0 to `band` that miss no ripple and no resonance."""
-        grid = grids.peak_grid(band, max(LEAST_POINTS, POINTS_PER_TAP * self.span))
+        grid = grids.peak_grid(band, max(MIN_POINTS, POINTS_PER_TAP * self.span))
         widths = 1 - np.abs(self.poles)
         around_poles = np.abs(np.angle(self.poles)) + np.outer(np.linspace(-8, 8, 65), widths)
         return np.union1d(grid, np.clip(around_poles / np.pi, 0, band))

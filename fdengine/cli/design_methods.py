@@ -1,4 +1,4 @@
-"""From the words of `fdengine design` to filters and their measurements."""
+"""Designing and measuring the filters that `fdengine design` is asked for."""
 
 import warnings
 from collections.abc import Callable
@@ -134,7 +134,7 @@ FIR_METHODS: dict[str, Callable[[Request], Floats]] = {
     "oetken": lambda r: design.oetken(r.taps, r.delay, band=r.band),
 }
 METHODS = (*FIR_METHODS, "thiran")
-TAKERS_OF_OPTION = {
+METHODS_WITH_OPTION = {
     "cutoff": ("truncated_sinc", "spline_sinc", "windowed_sinc"),
     "window": ("windowed_sinc",),
     "no_shift_window": ("windowed_sinc",),
@@ -146,10 +146,10 @@ TAKERS_OF_OPTION = {
 def design_all(words: list[str], request: Request) -> list[Result]:
     """Design and measure each method once."""
     methods = list(dict.fromkeys(_method(word) for word in words))
-    for option, takers in TAKERS_OF_OPTION.items():
-        if getattr(request, option) not in (None, False) and not set(takers) & set(methods):
+    for option, users in METHODS_WITH_OPTION.items():
+        if getattr(request, option) not in (None, False) and not set(users) & set(methods):
             raise ValueError(
-                f"--{option.replace('_', '-')} is only for {', '.join(takers)}; "
+                f"--{option.replace('_', '-')} is only for {', '.join(users)}; "
                 "leave it out, or add such a method"
             )
     # Every FIR method would give the same warning about the same delay.
@@ -186,7 +186,7 @@ def _design(method: str, request: Request, *, compared: bool) -> Result:
 
 
 def _comparable_allpass_delay(request: Request) -> float:
-    """Where an FIR filter is best, an allpass of its order is unstable. Keep just the fraction."""
+    """An allpass is unstable at an FIR filter's centre delay, so add whole samples to it."""
     order = request.taps - 1
     if not 0 <= request.delay <= order - 1:
         return request.delay

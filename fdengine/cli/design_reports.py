@@ -99,7 +99,7 @@ def draw(results: list[Result], request: Request) -> "Figure":
         if extra:
             label += f" at {result.delay:.12g}, with {extra} taken off its phase delay"
         plot.overview((result.b, result.a), result.delay, axes=axes, label=label)
-        # Whole samples apart, the curves would each be a flat line.
+        # Remove the added whole samples, or the axis would be too coarse to show any ripple.
         curve = delay_axes.lines[-1]
         curve.set_ydata(curve.get_ydata() - extra)
 

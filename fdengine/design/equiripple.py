@@ -2,8 +2,8 @@
 
 The method makes a filter exact at the frequencies where the equiripple half-sample filter, the
 prototype, is exact. With u = exp(-jw), that is to interpolate u**D by a polynomial in u. Solved
-as a matrix equation, this loses as many digits as the filter is accurate, so a long filter on a
-narrow band comes out as noise. But the error of the interpolation is a product times an integral:
+as a matrix equation, this loses one digit for every 20 dB of the filter's accuracy, so a long
+filter on a narrow band comes out as noise. But the interpolation error has a closed form:
 
     H(u) - u**D  =  sin(pi D) / pi  *  Z(u)  *  integral of t**D / (Z(-t) (t + u)) dt,  t > 0,
 
@@ -26,10 +26,10 @@ from fdengine.design.ideal import exact_at_whole_delays, sin_pi
 # Below this band the result is Lagrange's filter to the last digit. At a band of 1 there is no
 # prototype, because every half-sample filter of even length has a gain of 0 at Nyquist.
 NARROWEST_BAND, WIDEST_BAND = 1e-9, 0.9999
-RIPPLE_TOLERANCE = 1e-9  # the relative difference that is left between the prototype's ripples
+RIPPLE_TOLERANCE = 1e-9  # the relative spread of the prototype's ripple heights at convergence
 MAX_ITERATIONS = 60
 INTEGRAL_STEP = 0.02
-INTEGRAL_REACH = 40.0  # the integrand falls at least as fast as exp(-|s|)
+INTEGRAL_LIMIT = 40.0  # the integrand falls at least as fast as exp(-|s|)
 
 
 def oetken(taps: int, delay: ArrayLike, *, band: float) -> Floats:
@@ -79,7 +79,7 @@ def prototype_zeros(taps: int, band: float) -> Floats:
 
     for _ in range(MAX_ITERATIONS):
         density = ds * np.cosh(s / 2) * np.exp(-_log_z_on_cut(zeros, s))
-        peaks = _climb_peaks(peaks, zeros, density, cosh_squared)
+        peaks = _refine_peaks(peaks, zeros, density, cosh_squared)
         integrand = density[:, np.newaxis] / (cosh_squared - peaks)
         integral = integrand.sum(axis=0)
         distances = peaks[:, np.newaxis] - zeros
@@ -88,15 +88,15 @@ def prototype_zeros(taps: int, band: float) -> Floats:
             break
         slopes = (integrand / integral).T @ (1 / (cosh_squared - zeros)) - 1 / distances
         step = np.linalg.solve(np.diff(slopes, axis=0), -np.diff(log_heights))
-        # No zero may pass a peak.
-        room = np.where(step > 0, peaks[1:] - zeros, zeros - peaks[:-1])
-        zeros += step / max(1, 2 * np.max(np.abs(step) / room))
+        # Shorten the step so that zeros and peaks keep alternating.
+        gaps = np.where(step > 0, peaks[1:] - zeros, zeros - peaks[:-1])
+        zeros += step / max(1, 2 * np.max(np.abs(step) / gaps))
     zeros.flags.writeable = False
     return zeros
 
 
-def _climb_peaks(peaks: Floats, zeros: Floats, density: Floats, cosh_squared: Floats) -> Floats:
-    """Move the inner peaks to where the logarithm of the error is level, by Newton steps."""
+def _refine_peaks(peaks: Floats, zeros: Floats, density: Floats, cosh_squared: Floats) -> Floats:
+    """Move the inner peaks to the maxima of the log error, by Newton steps."""
     inner = peaks[1:-1]
     for _ in range(3):
         to_zeros = 1 / (inner[:, np.newaxis] - zeros)
@@ -108,7 +108,7 @@ def _climb_peaks(peaks: Floats, zeros: Floats, density: Floats, cosh_squared: Fl
 
 
 def _interpolate(zeros: Floats, delays: Floats) -> Floats:
-    """Evaluate the module's formula around the unit circle, and transform it into taps."""
+    """Evaluate the error formula on the unit circle, and get the taps by an inverse DFT."""
     count, taps = len(zeros), 2 * len(zeros)
     w = np.pi * (np.arange(count) + 0.5) / count  # offset to avoid Nyquist, where t + u vanishes
     u = np.exp(-1j * w)
@@ -134,9 +134,9 @@ def _extrapolate(zeros: Floats, delays: Floats) -> Floats:
 
 
 def _integration_rule(pole_distance: float) -> tuple[Floats, Floats]:
-    """Points and weights on the s axis, crowded near 0, which the integrand's poles approach."""
+    """Quadrature nodes and weights in s, dense near 0, where the integrand's poles are closest."""
     scale = min(pole_distance, 1.0)
-    steps = np.ceil(np.arcsinh(INTEGRAL_REACH / scale) / INTEGRAL_STEP)
+    steps = np.ceil(np.arcsinh(INTEGRAL_LIMIT / scale) / INTEGRAL_STEP)
     v = INTEGRAL_STEP * np.arange(-steps, steps + 1)
     return scale * np.sinh(v), scale * np.cosh(v) * INTEGRAL_STEP
 

@@ -8,12 +8,12 @@ from fdengine.checks import Floats
 
 
 def peak_grid(band: float, points: int) -> Floats:
-    """From 0 to `band`, crowded towards the edge as the ripples of an optimal filter are."""
+    """From 0 to `band`, denser towards the band edge, like the ripples of a minimax filter."""
     return band * np.sin(np.linspace(0, np.pi / 2, points))
 
 
 def integration_grid(band: float, points: int) -> tuple[Floats, Floats]:
-    """Frequencies and weights that turn a sum into the integral from 0 to `band`."""
+    """Gauss-Legendre frequencies and weights for an integral from 0 to `band`."""
     nodes, weights = _gauss_legendre(points)
     return band * (nodes + 1) / 2, band * weights / 2
 

@@ -17,7 +17,7 @@ def tap_offsets(taps: int, delays: Floats) -> Floats:
 
 
 def shifted_sinc(taps: int, delays: Floats, cutoff: float = 1.0) -> Floats:
-    """The ideal impulse response, cut to `taps` samples (Välimäki, equations 3.33 and 3.38)."""
+    """The ideal impulse response, truncated (Välimäki, equations 3.33 and 3.38)."""
     x = cutoff * tap_offsets(taps, delays)
     at_peak = np.abs(x) < 1e-9  # sinc(x) rounds to 1 here
     sinc = np.divide(sin_pi(x), np.pi * x, out=np.ones_like(x), where=~at_peak)

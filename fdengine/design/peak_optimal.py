@@ -44,43 +44,43 @@ def minimax(taps: int, delay: ArrayLike, *, band: float) -> Floats:
     delays = arguments.fir_delays(delay, taps)
     grid = grids.peak_grid(band, POINTS_PER_TAP * (taps + 4))
     fit = Fit(taps, grid, np.ones_like(grid))
-    usable = fit.strengths > DAMPING * fit.strengths[0]
-    shapes = fit.shapes[usable]
+    usable = fit.singular_values > DAMPING * fit.singular_values[0]
+    basis = fit.basis[usable]
 
     rows = delays.reshape(-1)
     filters = fit.solve(rows)
     for row, error in zip(filters, fit.errors(filters, rows), strict=True):
         peak = np.hypot(*np.split(error, 2)).max()
         if peak > NEGLIGIBLE_ERROR:
-            amounts = peak * _lower_the_peak(error / peak, shapes)
-            row += amounts / fit.strengths[usable] @ fit.directions[usable]
+            coordinates = peak * _minimise_peak(error / peak, basis)
+            row += coordinates / fit.singular_values[usable] @ fit.tap_basis[usable]
     return filters.reshape(*delays.shape, taps)
 
 
-def _lower_the_peak(error: Floats, shapes: Floats) -> Floats:
-    """The amounts of `shapes` to add to `error`, whose peak is 1, to make its peak least."""
-    barrier = _Barrier(error, shapes)
-    point = np.append(np.zeros(len(shapes)), 1.5)  # any bound above the peak will do
+def _minimise_peak(error: Floats, basis: Floats) -> Floats:
+    """The combination of `basis` rows that minimises the peak of `error`, which starts at 1."""
+    barrier = _Barrier(error, basis)
+    point = np.append(np.zeros(len(basis)), 1.5)  # any bound above the peak will do
     for gap in GAPS:
-        point = barrier.minimise(point, pressure=len(error) / gap)
+        point = barrier.minimise(point, bound_weight=len(error) / gap)
     return point[:-1]
 
 
 class _Barrier:
-    """pressure * bound - sum(log(bound**2 - |error|**2)), at a point (*amounts, bound)."""
+    """bound_weight * bound - sum(log(bound**2 - |error|**2)), at a point (*coordinates, bound)."""
 
-    def __init__(self, error: Floats, shapes: Floats) -> None:
+    def __init__(self, error: Floats, basis: Floats) -> None:
         self._error = error
-        self._shapes = shapes
+        self._basis = basis
 
-    def minimise(self, point: Floats, pressure: float) -> Floats:
-        """Newton's method, with each step halved until it gains enough."""
+    def minimise(self, point: Floats, bound_weight: float) -> Floats:
+        """Newton's method, with a backtracking line search."""
         for _ in range(MAX_NEWTON_STEPS):
-            step, promised = self._newton_step(point, pressure)
-            if promised < NEWTON_TOLERANCE:
+            step, decrement = self._newton_step(point, bound_weight)
+            if decrement < NEWTON_TOLERANCE:
                 break
-            here, size = self._value(point, pressure), 1.0
-            while self._value(point + size * step, pressure) > here - size * promised / 10:
+            here, size = self._value(point, bound_weight), 1.0
+            while self._value(point + size * step, bound_weight) > here - size * decrement / 10:
                 size /= 2
                 if size < SHORTEST_STEP:
                     return point
@@ -88,27 +88,27 @@ class _Barrier:
         return point
 
     def _error_and_slack(self, point: Floats) -> tuple[Floats, Floats]:
-        error = (self._error + point[:-1] @ self._shapes).reshape(2, -1)
+        error = (self._error + point[:-1] @ self._basis).reshape(2, -1)
         return error, point[-1] ** 2 - (error**2).sum(axis=0)
 
-    def _value(self, point: Floats, pressure: float) -> float:
+    def _value(self, point: Floats, bound_weight: float) -> float:
         bound, (_, slack) = point[-1], self._error_and_slack(point)
         if bound <= 0 or slack.min() <= 0:
             return np.inf
-        return pressure * bound - np.log(slack).sum()
+        return bound_weight * bound - np.log(slack).sum()
 
-    def _newton_step(self, point: Floats, pressure: float) -> tuple[Floats, float]:
-        """The step, and the fall in value that its slope promises."""
+    def _newton_step(self, point: Floats, bound_weight: float) -> tuple[Floats, float]:
+        """The step, and the squared Newton decrement."""
         bound, ((real, imaginary), slack) = point[-1], self._error_and_slack(point)
-        real_shapes, imaginary_shapes = np.split(self._shapes, 2, axis=1)
-        outwards = real_shapes * real + imaginary_shapes * imaginary
-        slopes = 2 * np.vstack([outwards, np.full_like(slack, -bound)]) / slack
+        real_basis, imaginary_basis = np.split(self._basis, 2, axis=1)
+        radial = real_basis * real + imaginary_basis * imaginary
+        slopes = 2 * np.vstack([radial, np.full_like(slack, -bound)]) / slack
         gradient = slopes.sum(axis=1)
-        gradient[-1] += pressure
+        gradient[-1] += bound_weight
 
         hessian = slopes @ slopes.T
-        scaled_shapes = self._shapes * np.tile(np.sqrt(2 / slack), 2)
-        hessian[:-1, :-1] += scaled_shapes @ scaled_shapes.T
+        scaled_basis = self._basis * np.tile(np.sqrt(2 / slack), 2)
+        hessian[:-1, :-1] += scaled_basis @ scaled_basis.T
         hessian[-1, -1] -= (2 / slack).sum()
         step = np.linalg.solve(hessian, -gradient)
         return step, -gradient @ step

@@ -1,4 +1,4 @@
-"""How long a filter must be, and where in a long delay it belongs."""
+"""Choosing a filter's length, and splitting a long delay into whole samples and a filter."""
 
 import bisect
 from typing import Any, NamedTuple
@@ -90,8 +90,8 @@ def shortest(*, error_db: float, band: float) -> int:
     lengths = range(2, ceiling + 1, 2)
     even = lengths[bisect.bisect_left(lengths, True, key=even_is_enough)]
 
-    # An odd filter, averaged with its mirror image, is one tap longer and no worse. So of the odd
-    # lengths only the next one down can be enough.
+    # An odd-length filter averaged with its time reverse is one tap longer and no worse. So the
+    # only odd length that can meet the limit is the next one down.
     odd = even - 1
     if not 2 < odd <= MAX_MINIMAX_TAPS:
         return even

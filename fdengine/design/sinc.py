@@ -1,4 +1,4 @@
-"""Designs that cut the ideal impulse response, a shifted sinc, down to size."""
+"""Designs that truncate or window the ideal impulse response, a shifted sinc."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,11 +9,11 @@ from fdengine.design import arguments, windows
 from fdengine.design.ideal import shifted_sinc, tap_offsets
 
 MAX_SPLINE_ORDER = 100
-LEAST_GAIN = 1e-9  # a smaller gain at 0 Hz is too close to rounding noise to be scaled up to 1
+MIN_GAIN = 1e-9  # a smaller gain at 0 Hz is too close to rounding noise to be scaled up to 1
 
 
 def truncated_sinc(taps: int, delay: ArrayLike, *, cutoff: float = 1.0) -> Floats:
-    """The ideal impulse response, cut off: the least squared error over all frequencies.
+    """The ideal impulse response, truncated: the least squared error over all frequencies.
 
     Its ripple is large, and falls only slowly with more taps.
 
@@ -57,7 +57,7 @@ def spline_sinc(
         raise ValueError(f"band={band:g} lies above the cutoff; give a band in (0, {cutoff:g}]")
     spline_order = checks.whole_number("spline_order", spline_order, 1, MAX_SPLINE_ORDER)
     delays = arguments.fir_delays(delay, taps)
-    # The spline is a step smoothed by `spline_order` boxes, each of which is a sinc in time.
+    # The spline is a step convolved with `spline_order` rectangles, each a sinc in time.
     taper = np.sinc(tap_offsets(taps, delays) * (cutoff - band) / spline_order) ** spline_order
     return shifted_sinc(taps, delays, cutoff) * taper
 
@@ -96,7 +96,7 @@ def windowed_sinc(
     if not unit_gain:
         return filters
     gains = filters.sum(axis=-1, keepdims=True)
-    if np.any(np.abs(gains) < LEAST_GAIN * cutoff):
+    if np.any(np.abs(gains) < MIN_GAIN * cutoff):
         raise ValueError(
             f"unit_gain is impossible: with window={window!r} the filter has no gain at 0 Hz; "
             "use more taps, another window, or a delay nearer the centre"

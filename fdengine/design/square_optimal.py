@@ -48,7 +48,7 @@ def least_squares(
         raise TypeError("least_squares needs band=, a fraction of Nyquist, or frequencies=")
     band = 1.0 if band is None else arguments.fraction_of_nyquist("band", band)
     if frequencies is not None:
-        grid = _own_grid(frequencies, band)
+        grid = _checked_grid(frequencies, band)
         weights = np.ones_like(grid)
     elif weight is None or callable(weight):
         points = max(2 * taps + 32, 0 if weight is None else WEIGHT_POINTS)
@@ -91,7 +91,7 @@ def stochastic(taps: int, delay: ArrayLike, signal: ArrayLike, *, band: float = 
     return Fit(taps, grid[grid <= band], power[grid <= band]).solve(delays)
 
 
-def _own_grid(frequencies: ArrayLike, band: float) -> Floats:
+def _checked_grid(frequencies: ArrayLike, band: float) -> Floats:
     grid = np.atleast_1d(arguments.frequency_array(frequencies))
     if not 1 <= grid.size <= MAX_FREQUENCIES:
         raise ValueError(f"frequencies has {grid.size} values; give 1 to {MAX_FREQUENCIES}")
@@ -104,7 +104,7 @@ def _own_grid(frequencies: ArrayLike, band: float) -> Floats:
 
 def _weights(values: ArrayLike, grid: Floats) -> Floats:
     weights = np.asarray(values)
-    if weights.dtype != bool:  # a mask, such as `f < 0.5`, is a fair weight
+    if weights.dtype != bool:  # a mask, such as `f < 0.5`, is a valid weight
         weights = checks.real_array("weight", weights)
     if weights.shape not in ((), grid.shape):
         raise ValueError(
@@ -117,7 +117,7 @@ def _weights(values: ArrayLike, grid: Floats) -> Floats:
 
 
 def _power_spectrum(samples: checks.Samples) -> tuple[Floats, Floats]:
-    """Welch's estimate, on a scale of its own: fractions of Nyquist, and the power at each."""
+    """Welch's estimate, in arbitrary units: fractions of Nyquist, and the power at each."""
     from scipy.signal import welch
 
     peak = float(np.maximum(samples.max(), -samples.min()))
@@ -134,7 +134,7 @@ def _power_spectrum(samples: checks.Samples) -> tuple[Floats, Floats]:
                 chunk.astype(np.float64) / peak,
                 window=SEGMENT_WINDOW,
                 nperseg=segment,
-                noverlap=3 * segment // 4,  # so narrow a window would skip sound at a half
+                noverlap=3 * segment // 4,  # this window is too narrow for 50% overlap
                 nfft=SEGMENT_FRAMES,
                 detrend=False,
             )[1]

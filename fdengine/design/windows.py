@@ -43,15 +43,15 @@ def centred(window: Window, taps: int) -> Floats:
 
 def shifted(window: Window, taps: int, delays: Floats) -> Floats:
     """The window with its middle at each delay. Beyond its ends it keeps its last value."""
-    samples = _finest_samples(window, taps)
+    samples = _oversampled(window, taps)
     half_width = (taps - 1) / 2
     offsets = np.clip(tap_offsets(taps, delays), -half_width, half_width)
     if len(samples) > taps:
-        # One half is enough, and spares the spline the corner in the middle of some windows.
+        # Fit one half only: some windows, such as the triangle, have a corner in the middle.
         return _spline(samples[len(samples) // 2 :], 0, half_width)(np.abs(offsets))
     curve = _spline(samples, -half_width, half_width)
     # An even window has no middle sample, and SciPy scales some so that the two next to it are 1.
-    # At a whole delay the middle is all that counts, so it sets the gain.
+    # At a whole delay the gain is the window's middle value, so normalise that to 1.
     middle = curve(0.0)
     return curve(offsets) / (middle if middle > np.abs(samples).max() / 2 else 1)
 
@@ -63,7 +63,7 @@ def _spline(samples: Floats, first: float, last: float) -> Any:
     return make_interp_spline(positions, samples, k=min(SPLINE_DEGREE, len(samples) - 1))
 
 
-def _finest_samples(window: Window, taps: int) -> Floats:
+def _oversampled(window: Window, taps: int) -> Floats:
     """The window oversampled, where SciPy can give that; otherwise its own `taps` samples."""
     samples = centred(window, taps)
     if window == "exponential":

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 FREQUENCY_LABEL = "Frequency (fraction of Nyquist)"
-LEAST_POINTS, POINTS_PER_TAP = 1024, 16
+MIN_POINTS, POINTS_PER_TAP = 1024, 16
 FLOOR_DB = -250.0  # anything lower is rounding noise, and is drawn here
-DEPTH_DB = 25.0  # how far a decibel axis reaches below the lowest quarter of a curve
+DEPTH_DB = 25.0  # how far a decibel axis reaches below a curve's lower quartile
 MARGIN_DB = 5.0
-TAIL_SAMPLES = 16  # how much of an endless impulse response is drawn after the numerator
+TAIL_SAMPLES = 16  # how much of an IIR impulse response is drawn after the numerator
 
 
 def magnitude(
@@ -85,8 +85,8 @@ def impulse_response(
     samples = np.arange(responses.shape[1])
     style = {"marker": "o", "markersize": 4, "linestyle": "none", **style}
     ax = _draw(ax, samples, responses, label, style)
-    for response, line in zip(responses, ax.lines[-len(responses) :], strict=False):
-        ax.vlines(samples, 0, response, color=line.get_color(), linewidth=1)
+    for response, curve in zip(responses, ax.lines[-len(responses) :], strict=False):
+        ax.vlines(samples, 0, response, color=curve.get_color(), linewidth=1)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Sample", ylabel="Impulse response")
     return ax
@@ -120,18 +120,18 @@ def overview(
 
 def _frequencies(filter: Coefficients) -> Floats:
     taps = numerator_and_denominator(filter)[0].shape[-1]
-    return np.linspace(0, 1, max(LEAST_POINTS, POINTS_PER_TAP * taps) + 1)
+    return np.linspace(0, 1, max(MIN_POINTS, POINTS_PER_TAP * taps) + 1)
 
 
 def _draw(ax: "Axes | None", x: Any, y: Floats, label: str | None, style: dict[str, Any]) -> "Axes":
-    """One line for each row of `y`, and one entry in the legend for them all."""
+    """One curve for each row of `y`, and one entry in the legend for them all."""
     if ax is None:
         ax = import_matplotlib("pyplot").subplots(layout="constrained")[1]
-    lines = ax.plot(x, y.T, **style) if y.size else []
+    curves = ax.plot(x, y.T, **style) if y.size else []
     ax.grid(True, alpha=0.3)
-    if label is not None and lines:
+    if label is not None and curves:
         # Matplotlib leaves a label that starts with an underscore out of the legend.
-        lines[0].set_label(" " * str(label).startswith("_") + plain_text(label))
+        curves[0].set_label(" " * str(label).startswith("_") + plain_text(label))
         ax.legend(fontsize="small")
     return ax
 
@@ -152,8 +152,8 @@ def _draw_levels(
     """Curves in decibels, on an axis that their nulls do not stretch."""
     levels = 20 * np.log10(np.maximum(y, 10 ** (FLOOR_DB / 20)))
     ax = _draw_curves(ax, x, levels, quantity, label, style)
-    curves = [np.asarray(line.get_ydata()) for line in ax.lines]
-    curves = [curve for curve in curves if curve.size > LEAST_POINTS]  # a marker line is no curve
+    curves = [np.asarray(curve.get_ydata()) for curve in ax.lines]
+    curves = [curve for curve in curves if curve.size > MIN_POINTS]  # leaves out marker lines
     curves = [curve[np.isfinite(curve)] for curve in curves]
     above_noise = [curve for curve in curves if np.any(curve > FLOOR_DB + MARGIN_DB)]
     lowest = min((np.quantile(curve, 0.25) - DEPTH_DB for curve in above_noise), default=-np.inf)

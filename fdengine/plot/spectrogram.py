@@ -1,4 +1,4 @@
-"""Spectrograms of sounds of any length, gathered block by block in fixed memory."""
+"""Spectrograms of sounds of any length, accumulated block by block in fixed memory."""
 
 from typing import TYPE_CHECKING
 
@@ -11,7 +11,7 @@ from fdengine.plot.figure import import_matplotlib, new_figure, plain_text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-WINDOW_SECONDS = 0.08  # tells the low notes of a guitar apart
+WINDOW_SECONDS = 0.08  # resolves the low notes of a guitar
 MIN_WINDOW, MAX_WINDOW = 64, 4096
 MAX_COLUMNS = 1024  # about one a pixel
 RANGE_DB = 100
@@ -28,7 +28,7 @@ class Spectrogram:
         size = 2 ** round(np.log2(np.clip(sample_rate * WINDOW_SECONDS, MIN_WINDOW, MAX_WINDOW)))
         window = np.blackman(size + 1)[:-1]
         self._window, self._hop = window * 2 / window.sum(), size // _OVERLAP
-        self._waiting: Samples | None = None  # frames that windows yet to come will need
+        self._pending: Samples | None = None  # FIFO of the frames that later windows overlap
         self._sums = np.zeros((MAX_COLUMNS, size // 2 + 1))
         self._windows, self._windows_per_column = 0, 1
 
@@ -40,7 +40,7 @@ class Spectrogram:
     def finish(self) -> tuple[Floats, Floats, Floats]:
         """The edges of the columns in seconds, those of the rows in hertz, and decibels."""
         size = len(self._window)
-        channels = 1 if self._waiting is None else self._waiting.shape[1]
+        channels = 1 if self._pending is None else self._pending.shape[1]
         self._analyse(np.zeros((size // 2, channels)))
         each = self._windows_per_column
         counts = np.diff(np.arange(0, self._windows, each), append=self._windows)
@@ -51,21 +51,21 @@ class Spectrogram:
 
     def _analyse(self, block: Samples) -> None:
         size = len(self._window)
-        if self._waiting is None:  # centre the first window on frame 0
-            self._waiting = np.zeros((size // 2, block.shape[1]))
-        signal = self._waiting = np.concatenate([self._waiting, block])
+        if self._pending is None:  # centre the first window on frame 0
+            self._pending = np.zeros((size // 2, block.shape[1]))
+        signal = self._pending = np.concatenate([self._pending, block])
         if len(signal) < size:
             return
         windows = sliding_window_view(signal, size, axis=0)[:: self._hop]
-        self._waiting = signal[len(windows) * self._hop :]
+        self._pending = signal[len(windows) * self._hop :]
         for power in (np.abs(np.fft.rfft(windows * self._window)) ** 2).mean(axis=1):
             if self._windows == MAX_COLUMNS * self._windows_per_column:
-                self._halve()
+                self._merge_columns()
             self._sums[self._windows // self._windows_per_column] += power
             self._windows += 1
 
-    def _halve(self) -> None:
-        """Make room by merging each pair of columns."""
+    def _merge_columns(self) -> None:
+        """Halve the time resolution, to free half of the columns."""
         merged = self._sums[0::2] + self._sums[1::2]
         self._sums = np.concatenate([merged, np.zeros_like(merged)])
         self._windows_per_column *= 2

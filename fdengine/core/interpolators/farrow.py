@@ -17,7 +17,7 @@ from fdengine.core.ring import MAX_TAPS
 from fdengine.native.state import State
 
 MAX_DEGREE, MAX_SEGMENTS = 15, 1024
-# A design this near to an impulse at a whole delay is taken to mean one. The step is -80 dB.
+# Taps this close to an impulse at a whole delay are replaced by one, a step of -80 dB at most.
 IMPULSE_TOLERANCE = 1e-4
 
 
@@ -43,13 +43,13 @@ class _Tabulated(Interpolator):
 
     @functools.cached_property
     def peak_gain(self) -> float:
-        steps = tables.peak_gain_of_steps(self.full_quality_delay, self._widest_step())
+        steps = tables.peak_gain_of_steps(self.full_quality_delay, self._step_down_band())
         return max(tables.peak_gain(self._table()), steps)
 
     def _table(self) -> Floats:
         raise NotImplementedError
 
-    def _widest_step(self) -> float:
+    def _step_down_band(self) -> float:
         """The widest band of the shorter sincs that it steps down to."""
         return 1.0
 
@@ -60,7 +60,7 @@ class _Tabulated(Interpolator):
         return Kernels(*farrow_kernels(table.shape), state, exact)
 
     def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
-        return step_down, tables.sinc_steps(self.full_quality_delay, self._widest_step(), dtype)
+        return step_down, tables.sinc_steps(self.full_quality_delay, self._step_down_band(), dtype)
 
 
 def _whole_delay_taps(table: Floats) -> Floats:
@@ -82,7 +82,7 @@ def _is_impulse(row: Floats) -> bool:
 class Farrow(_Tabulated):
     """Any FIR design, made variable. Make one with `Farrow.fit`.
 
-    `fit_error_db` is how far its response strays from the design's, at any frequency.
+    `fit_error_db` is the peak difference between its frequency response and the design's.
     """
 
     taps: int
@@ -119,7 +119,7 @@ class Farrow(_Tabulated):
             return np.array([_designed(design, float(delay), taps) for delay in delays.flat])
 
         table = tables.fit_table(rows, taps, segments, degree)
-        # Interpolation strays most between the two middle nodes.
+        # The interpolation error is largest between the two middle nodes.
         between = tables.fit_nodes(degree)[degree // 2 : degree // 2 + 2].mean(keepdims=True)
         wanted = rows(tables.segment_delays(taps, segments, between))
         error = tables.peak_response(tables.taps_at(table, between)[:, 0] - wanted)
@@ -173,5 +173,5 @@ class Sinc(_Tabulated):
     def _table(self) -> Floats:
         return tables.sinc_table(self.taps, self.band)
 
-    def _widest_step(self) -> float:
+    def _step_down_band(self) -> float:
         return self.band
