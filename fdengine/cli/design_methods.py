@@ -12,7 +12,7 @@ from fdengine.checks import Floats
 from fdengine.cli.messages import note
 from fdengine.design import arguments
 from fdengine.design.windows import Window
-from fdengine.errors import FileError
+from fdengine.formats.audio.reader import Reader
 
 DEFAULT_BAND = 0.8
 NOISE_DB = -300.0
@@ -105,19 +105,10 @@ def _window(text: str) -> Window:
 
 
 def _stochastic(request: Request) -> Floats:
-    import soundfile
-
     if request.signal is None:
         raise ValueError("stochastic designs for a sound; name its file with --signal")
-    try:
-        with request.signal.open("rb") as file:
-            samples, _ = soundfile.read(file, dtype="float32")
-    except OSError as error:
-        raise FileError(f"cannot read {request.signal}: {error.strerror}") from error
-    except soundfile.SoundFileError as error:
-        raise FileError(
-            f"cannot read {request.signal} as sound; give a WAV, FLAC, AIFF, Ogg or MP3 file"
-        ) from error
+    with Reader(request.signal) as file:
+        samples = np.concatenate([np.empty((0, file.channels), np.float32), *file.blocks()])
     return design.stochastic(request.taps, request.delay, samples, band=request.band)
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from fdengine.errors import FileError, import_extra
+from fdengine.formats.atomic import write_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,13 +55,4 @@ def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> None:
     path = check_destination(path)
     picture = io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=DOTS_PER_INCH)
-    target = path.resolve()  # write through a link rather than replace it
-    partial = target.with_name(f".fdengine-{os.getpid()}-{id(figure):x}.part")
-    try:
-        try:
-            partial.write_bytes(picture.getvalue())
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise FileError(f"cannot write the plot {path}: {error.strerror}") from error
+    write_file(path, picture.getvalue(), what="plot")

@@ -106,7 +106,7 @@ def test_options_reach_robertsons_low_pass(run, window):
         ("windowed_sinc --taps 4 --window kaiser,big", "followed by numbers"),
         ("stochastic --taps 4", "--signal"),
         ("stochastic --taps 4 --signal no.wav", "cannot read no.wav"),
-        (f"stochastic --taps 4 --signal {shlex.quote(__file__)}", "as sound"),
+        (f"stochastic --taps 4 --signal {shlex.quote(__file__)}", "cannot read .*test_design.py"),
     ],
     ids=lambda value: value[:20],
 )

@@ -1,9 +1,9 @@
 import sys
-from pathlib import Path
 
 import pytest
 
 import fdengine as fd
+from fdengine.formats.atomic import AtomicFile
 from fdengine.plot.figure import check_destination, new_figure, plain_text, save_figure
 
 
@@ -25,13 +25,13 @@ def test_bad_destination_is_refused_in_advance(tmp_path, name, message):
 
 
 def test_full_disk_leaves_the_old_picture(tmp_path, monkeypatch):
-    def fill_the_disk(path, data):
-        path.write_text("part")
+    def fill_the_disk(file, data):
+        file.file.write(b"part")
         raise OSError(28, "No space left on device")
 
     (tmp_path / "a.png").write_text("old")
-    monkeypatch.setattr(Path, "write_bytes", fill_the_disk)
-    with pytest.raises(fd.FileError, match="No space left"):
+    monkeypatch.setattr(AtomicFile, "write", fill_the_disk)
+    with pytest.raises(fd.FileError, match=r"plot .*a\.png: the disk is full"):
         save_figure(new_figure(1, 1), tmp_path / "a.png")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
 
