@@ -17,11 +17,8 @@ families = {
 }
 
 figure, axes = plt.subplots(2, 3, figsize=(11, 6), sharex=True, sharey="row", layout="constrained")
-colours = plt.cm.viridis(np.linspace(0, 0.9, len(delays)))
-for (name, filters), (top, bottom) in zip(families.items(), axes.T, strict=True):
-    for taps, colour in zip(filters, colours, strict=True):
-        fd.plot.magnitude(taps, ax=top, color=colour)
-        fd.plot.phase_delay(taps, ax=bottom, color=colour)
+for (name, filters), column in zip(families.items(), axes.T, strict=True):
+    top, _ = fd.plot.family(filters, delays, axes=column)
     top.set_title(name)
     worst = fd.analysis.peak_error_db(filters, delays, band=0.5).max()
     print(f"{name}: peak error {worst:.1f} dB on the lower half of the band")

@@ -1,21 +1,30 @@
 """Fractional-delay filter design.
 
-An FIR design returns its taps, and `thiran` returns `(b, a)`, ready for `scipy.signal.lfilter`.
+An FIR design returns its taps, and an allpass `(b, a)`, ready for `scipy.signal.lfilter`.
+`farrow` returns a matrix of polynomials in the fraction.
 `delay` is in samples and counts from the first tap; an array of delays gives one row each.
 `band` and `cutoff` are fractions of the Nyquist frequency. `fdengine.analysis` measures the result.
 
 Bad arguments raise ValueError or TypeError, and a delay far from the filter's centre warns.
 """
 
+from fdengine.design.allpass import allpass_least_squares, allpass_minimax
 from fdengine.design.equiripple import oetken
+from fdengine.design.matrices import farrow_taps
 from fdengine.design.maximally_flat import lagrange, thiran
 from fdengine.design.peak_optimal import minimax
-from fdengine.design.planning import Placement, placement, shortest
+from fdengine.design.planning import Placement, cheapest_farrow, placement, shortest
 from fdengine.design.sinc import spline_sinc, truncated_sinc, windowed_sinc
 from fdengine.design.square_optimal import least_squares, stochastic
+from fdengine.design.variable import farrow
 
 __all__ = [
     "Placement",
+    "allpass_least_squares",
+    "allpass_minimax",
+    "cheapest_farrow",
+    "farrow",
+    "farrow_taps",
     "lagrange",
     "least_squares",
     "minimax",

@@ -1,6 +1,7 @@
 """The argument checks that every design method shares."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from fdengine import checks
 from fdengine.checks import Floats
+
+Weight = Callable[[Floats], ArrayLike]  # from fractions of Nyquist to their weights
 
 MAX_TAPS = 1024  # keeps the methods that solve a matrix to seconds
 
@@ -40,6 +43,38 @@ def frequency_array(frequencies: ArrayLike) -> Floats:
             "frequency from 0 to 1, that is hertz / (sample_rate / 2)"
         )
     return values
+
+
+def weights(weight: Weight | ArrayLike | None, grid: Floats) -> Floats:
+    """The weight at each frequency of the grid, scaled to a peak of 1."""
+    if weight is None:
+        return np.ones_like(grid)
+    values = np.asarray(weight(grid.copy()) if callable(weight) else weight)
+    if values.dtype != bool:  # a mask, such as `f < 0.5`, is a valid weight
+        values = checks.real_array("weight", values)
+    if values.shape not in ((), grid.shape):
+        raise ValueError(
+            f"weight has shape {values.shape}; give one number for each of the {grid.size} "
+            "frequencies"
+        )
+    if not (np.isfinite(values).all() and values.min() >= 0 and values.max() > 0):
+        raise ValueError("weight must be finite, never negative, and above 0 somewhere")
+    return np.broadcast_to(values.astype(np.float64) / float(values.max()), grid.shape)
+
+
+def weight_function(weight: Any) -> Weight | None:
+    if weight is not None and not callable(weight):
+        raise TypeError(
+            f"weight must be a function of frequency, such as lambda f: 1 / (f + 0.1), not a "
+            f"{type(weight).__name__}"
+        )
+    return weight
+
+
+def choice(name: str, value: Any, *options: str) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name}={value!r} is not known; {checks.suggestion(str(value), options)}")
+    return value
 
 
 def delay_array(delay: ArrayLike) -> Floats:

@@ -10,8 +10,8 @@ from fdengine.checks import Floats
 from fdengine.design import arguments
 
 MAX_LAGRANGE_ORDER = 255  # the products stay within float64 at every allowed delay
-MAX_THIRAN_ORDER = 64
-MAX_THIRAN_DELAY = 1000.0
+MAX_ALLPASS_ORDER = 64
+MAX_ALLPASS_DELAY = 1000.0
 
 
 def lagrange(order: int, delay: ArrayLike) -> Floats:
@@ -53,31 +53,48 @@ def thiran(order: int, delay: ArrayLike) -> tuple[Floats, Floats]:
         >>> a * 3
         array([3., 1.])
     """
-    order = checks.whole_number("order", order, 1, MAX_THIRAN_ORDER)
+    order = checks.whole_number("order", order, 1, MAX_ALLPASS_ORDER)
     delays = arguments.delay_array(delay)
-    best = f"order {order} is best from {order - 0.5:g} to {order + 0.5:g}"
-    wrong = delays[~((delays > order - 1) & (delays <= MAX_THIRAN_DELAY))]
+    best = _best_range(order)
+    wrong = delays[~((delays > order - 1) & (delays <= MAX_ALLPASS_DELAY))]
     if wrong.size:
         raise ValueError(
             f"delay={wrong[0]:.12g} is out of range; a stable Thiran filter needs a delay above "
-            f"{order - 1}, up to {MAX_THIRAN_DELAY:g}, and {best}"
+            f"{order - 1}, up to {MAX_ALLPASS_DELAY:g}, and {best}"
         )
 
+    a = thiran_denominator(order, delays)
+    far = delays > order + 1
+    for far_delay, denominator in zip(delays[far], a[far], strict=True):
+        if not is_stable(denominator):
+            raise ValueError(f"delay={far_delay:.12g} is unstable in floating point; {best}")
+    warn_of_far_delay(order, delays, stacklevel=3)
+    return a[..., ::-1].copy(), a
+
+
+def thiran_denominator(order: int, delays: Floats) -> Floats:
     # Each coefficient follows from the one before. This form has no 0 / 0 at delay == order.
     excess = delays[..., np.newaxis] - order
     k = np.arange(order)
     a = np.ones((*delays.shape, order + 1))
     ratios = (k - order) / (k + 1) * (excess + k) / (excess + k + order + 1)
     a[..., 1:] = np.cumprod(ratios, axis=-1) + 0.0
+    return a
 
-    far = delays > order + 1
-    for far_delay, denominator in zip(delays[far], a[far], strict=True):
-        if np.abs(np.roots(denominator)).max() >= 1:
-            raise ValueError(f"delay={far_delay:.12g} is unstable in floating point; {best}")
-    if far.any():
+
+def is_stable(denominator: Floats) -> bool:
+    return bool(np.abs(np.roots(denominator)).max() < 1)
+
+
+def warn_of_far_delay(order: int, delays: Floats, *, stacklevel: int) -> None:
+    far = delays[delays > order + 1]
+    if far.size:
         warnings.warn(
-            f"delay={delays[far][0]:.12g} is far from the filter's order, which costs accuracy: "
-            f"{best}; put the whole samples in a plain delay",
-            stacklevel=2,
+            f"delay={far[0]:.12g} is far from the filter's order, which costs accuracy: "
+            f"{_best_range(order)}; put the whole samples in a plain delay",
+            stacklevel=stacklevel,
         )
-    return a[..., ::-1].copy(), a
+
+
+def _best_range(order: int) -> str:
+    return f"order {order} is best from {order - 0.5:g} to {order + 0.5:g}"

@@ -1,7 +1,5 @@
 """Designs with the least squared error over a band (Välimäki, sections 3.2.4 and 3.2.6)."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +8,6 @@ from fdengine.checks import Floats
 from fdengine.design import arguments, grids
 from fdengine.design.fitting import Fit
 
-WEIGHT_POINTS = 2048  # enough to follow a weight function with steps or narrow peaks
 SEGMENT_FRAMES = 4096  # of the spectrum estimate: 12 Hz a bin at 48 kHz
 SEGMENT_WINDOW = ("kaiser", 16.0)  # leaks less than -120 dB, so quiet bands stay quiet
 CHUNK_FRAMES = 1 << 18  # bounds the memory that a long signal needs
@@ -22,7 +19,7 @@ def least_squares(
     delay: ArrayLike,
     *,
     band: float | None = None,
-    weight: Callable[[Floats], ArrayLike] | ArrayLike | None = None,
+    weight: arguments.Weight | ArrayLike | None = None,
     frequencies: ArrayLike | None = None,
 ) -> Floats:
     """The filter with the least squared error over a band, or over a grid of frequencies.
@@ -51,12 +48,10 @@ def least_squares(
         grid = _checked_grid(frequencies, band)
         weights = np.ones_like(grid)
     elif weight is None or callable(weight):
-        points = max(2 * taps + 32, 0 if weight is None else WEIGHT_POINTS)
-        grid, weights = grids.integration_grid(band, points)
+        grid, weights = grids.integration_grid(band, grids.point_count(2 * taps + 32, weight))
     else:
         raise TypeError("weight must be a function of frequency, unless frequencies= is given")
-    if weight is not None:
-        weights = weights * _weights(weight(grid.copy()) if callable(weight) else weight, grid)
+    weights = weights * arguments.weights(weight, grid)
     delays = arguments.fir_delays(delay, taps)
     return Fit(taps, grid, weights).solve(delays)
 
@@ -100,20 +95,6 @@ def _checked_grid(frequencies: ArrayLike, band: float) -> Floats:
             f"frequency {grid.max():.12g} lies above band={band:g}; widen the band or leave it out"
         )
     return grid
-
-
-def _weights(values: ArrayLike, grid: Floats) -> Floats:
-    weights = np.asarray(values)
-    if weights.dtype != bool:  # a mask, such as `f < 0.5`, is a valid weight
-        weights = checks.real_array("weight", weights)
-    if weights.shape not in ((), grid.shape):
-        raise ValueError(
-            f"weight has shape {weights.shape}; give one number for each of the {grid.size} "
-            "frequencies"
-        )
-    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
-        raise ValueError("weight must be finite, never negative, and above 0 somewhere")
-    return weights.astype(np.float64) / float(weights.max())
 
 
 def _power_spectrum(samples: checks.Samples) -> tuple[Floats, Floats]:

@@ -13,5 +13,15 @@ from fdengine.plot.responses import (
     overview,
     phase_delay,
 )
+from fdengine.plot.variable import error_map, family
 
-__all__ = ["error", "group_delay", "impulse_response", "magnitude", "overview", "phase_delay"]
+__all__ = [
+    "error",
+    "error_map",
+    "family",
+    "group_delay",
+    "impulse_response",
+    "magnitude",
+    "overview",
+    "phase_delay",
+]

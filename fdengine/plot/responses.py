@@ -31,7 +31,7 @@ def magnitude(
     **style: Any,
 ) -> "Axes":
     """Draw the gain against frequency, as a ratio or in decibels."""
-    frequencies = _frequencies(filter)
+    frequencies = frequency_axis(filter)
     gains = analysis.magnitude(filter, frequencies)
     if db:
         return _draw_levels(ax, frequencies, gains, "Magnitude (dB)", label, style)
@@ -43,7 +43,7 @@ def phase_delay(
     filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
 ) -> "Axes":
     """Draw the phase delay against frequency."""
-    frequencies = _frequencies(filter)
+    frequencies = frequency_axis(filter)
     delays = analysis.phase_delay(filter, frequencies).round(9)
     return _draw_curves(ax, frequencies, delays, "Phase delay (samples)", label, style)
 
@@ -52,7 +52,7 @@ def group_delay(
     filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
 ) -> "Axes":
     """Draw the group delay against frequency."""
-    frequencies = _frequencies(filter)
+    frequencies = frequency_axis(filter)
     delays = analysis.group_delay(filter, frequencies).round(6)
     return _draw_curves(ax, frequencies, delays, "Group delay (samples)", label, style)
 
@@ -66,7 +66,7 @@ def error(
     **style: Any,
 ) -> "Axes":
     """Draw the magnitude of the complex error, in decibels, against frequency."""
-    frequencies = _frequencies(filter)
+    frequencies = frequency_axis(filter)
     errors = np.abs(analysis.complex_error(filter, delay, frequencies))
     return _draw_levels(ax, frequencies, errors, "Error (dB)", label, style)
 
@@ -102,31 +102,52 @@ def overview(
 ) -> "tuple[Axes, Axes, Axes]":
     """Draw magnitude, phase delay and error on three axes. Pass them back to add a filter."""
     analysis.complex_error(filter, delay, 0)  # refuse bad arguments before anything is drawn
-    if axes is None:
-        pyplot = import_matplotlib("pyplot")
-        axes = pyplot.subplots(3, sharex=True, figsize=(8, 8), layout="constrained")[1]
-    three = tuple(axes) if isinstance(axes, Iterable) else (axes,)
-    if len(three) != 3:
-        raise ValueError(f"axes has {len(three)} axes; give three, as from pyplot.subplots(3)")
-    top, middle, bottom = three
+    top, middle, bottom = stacked_axes(axes, 3)
     magnitude(filter, ax=top, label=label, **style)
     phase_delay(filter, ax=middle, **style)
     error(filter, delay, ax=bottom, **style)
-    for ax in top, middle:
-        if ax.get_shared_x_axes().joined(ax, bottom):
-            ax.set_xlabel("")
+    label_frequency_once([top, middle, bottom])
     return top, middle, bottom
 
 
-def _frequencies(filter: Coefficients) -> Floats:
+def given_or_new(ax: "Axes | None") -> "Axes":
+    return import_matplotlib("pyplot").subplots(layout="constrained")[1] if ax is None else ax
+
+
+def stacked_axes(axes: "Iterable[Axes] | None", count: int) -> "tuple[Axes, ...]":
+    """Two or three axes: those given, or new ones above each other."""
+    if axes is None:
+        pyplot = import_matplotlib("pyplot")
+        size = 8, 2 + 2 * count
+        axes = pyplot.subplots(count, sharex=True, figsize=size, layout="constrained")[1]
+    given = tuple(axes) if isinstance(axes, Iterable) else (axes,)
+    if len(given) != count:
+        raise ValueError(
+            f"axes has {len(given)} axes; give {'two' if count == 2 else 'three'}, as from "
+            f"pyplot.subplots({count})"
+        )
+    return given
+
+
+def label_frequency_once(axes: "list[Axes]") -> None:
+    """Remove the frequency label from those axes that share it with the last."""
+    for ax in axes[:-1]:
+        if ax.get_shared_x_axes().joined(ax, axes[-1]):
+            ax.set_xlabel("")
+
+
+def decibels(values: Floats) -> Floats:
+    return 20 * np.log10(np.maximum(np.abs(values), 10 ** (FLOOR_DB / 20)))
+
+
+def frequency_axis(filter: Coefficients) -> Floats:
     taps = numerator_and_denominator(filter)[0].shape[-1]
     return np.linspace(0, 1, max(MIN_POINTS, POINTS_PER_TAP * taps) + 1)
 
 
 def _draw(ax: "Axes | None", x: Any, y: Floats, label: str | None, style: dict[str, Any]) -> "Axes":
     """One curve for each row of `y`, and one entry in the legend for them all."""
-    if ax is None:
-        ax = import_matplotlib("pyplot").subplots(layout="constrained")[1]
+    ax = given_or_new(ax)
     curves = ax.plot(x, y.T, **style) if y.size else []
     ax.grid(True, alpha=0.3)
     if label is not None and curves:
@@ -150,8 +171,7 @@ def _draw_levels(
     ax: "Axes | None", x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
 ) -> "Axes":
     """Curves in decibels, on an axis that their nulls do not stretch."""
-    levels = 20 * np.log10(np.maximum(y, 10 ** (FLOOR_DB / 20)))
-    ax = _draw_curves(ax, x, levels, quantity, label, style)
+    ax = _draw_curves(ax, x, decibels(y), quantity, label, style)
     curves = [np.asarray(curve.get_ydata()) for curve in ax.lines]
     curves = [curve for curve in curves if curve.size > MIN_POINTS]  # leaves out marker lines
     curves = [curve[np.isfinite(curve)] for curve in curves]

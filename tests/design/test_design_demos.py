@@ -19,6 +19,16 @@ def test_thesis_curves_are_drawn(demo, tmp_path):
     assert (tmp_path / "thesis_curves.png").exists()
 
 
+def test_variable_filters_are_compared(demo, tmp_path):
+    assert demo("variable_filter").splitlines() == [
+        "Farrow.fit of minimax: -39.7 dB",
+        "Least squares: -41.0 dB",
+        "Minimax, exact whole delays: -45.3 dB",
+        "Minimax: -47.7 dB",
+    ]
+    assert (tmp_path / "variable_filter.png").exists()
+
+
 def test_robertsons_examples_are_drawn(demo, tmp_path):
     assert demo("robertson_examples").splitlines() == [
         "19 taps, delay 9.3: group delay 9.301 at 0 Hz",

@@ -15,3 +15,12 @@ def peak_db(taps, delay, band):
 
 def peak_gain(taps):
     return np.abs(np.fft.rfft(taps, 16384)).max()
+
+
+def variable_peak_db(matrix, band, weight=None):
+    """Of a Farrow matrix, over frequency and fraction."""
+    frequencies, fractions = np.linspace(0, band, 1200), np.linspace(0, 1, 101)
+    branches = [signal.freqz(row, worN=np.pi * frequencies)[1] for row in matrix]
+    responses = np.vander(fractions, len(matrix), increasing=True) @ branches
+    ideal = np.exp(-1j * np.pi * np.outer(matrix.shape[1] / 2 - 1 + fractions, frequencies))
+    return 20 * np.log10(np.max(np.abs(responses - ideal) * (weight(frequencies) if weight else 1)))

@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,23 +16,30 @@ class Format(StrEnum):
     c = "c"
 
 
+class SampleType(StrEnum):
+    float = "float"
+    q15 = "q15"
+    q31 = "q31"
+
+
 def command(
     methods: Annotated[
         list[str],
         typer.Argument(
             metavar="METHOD",
-            help="One or more of lagrange, thiran, truncated_sinc, spline_sinc, windowed_sinc, "
-            "least_squares, stochastic, minimax and oetken.",
+            help="One or more of these. FIR: lagrange, truncated_sinc, spline_sinc, windowed_sinc, "
+            "least_squares, stochastic, minimax, oetken. Allpass: thiran, allpass_least_squares, "
+            "allpass_minimax. Variable: farrow, which is minimax, and farrow_least_squares.",
             show_default=False,
         ),
     ],
     delay: Annotated[
-        float,
+        float | None,
         typer.Option(
             help="In samples from the first tap. Best within half a sample of order / 2, or for "
-            "thiran of the order."
+            "an allpass of the order. Leave it out for a whole farrow filter."
         ),
-    ],
+    ] = None,
     taps: Annotated[int | None, typer.Option(help="The filter's length.")] = None,
     order: Annotated[int | None, typer.Option(help="Instead of --taps: taps - 1.")] = None,
     band: Annotated[
@@ -43,8 +50,12 @@ def command(
         ),
     ] = None,
     error_db: Annotated[
-        float, typer.Option(help="The error that the usable bandwidth allows.")
-    ] = -40.0,
+        float | None,
+        typer.Option(
+            help="The error that the usable bandwidth allows. For farrow without a size: the peak "
+            "error to meet.  [default: -40]"
+        ),
+    ] = None,
     cutoff: Annotated[
         float | None,
         typer.Option(help="The three sincs: also a low-pass, at this fraction of Nyquist."),
@@ -67,10 +78,44 @@ def command(
         Path | None,
         typer.Option(metavar="FILE", help="stochastic: the sound file to design for."),
     ] = None,
+    weight: Annotated[
+        str | None,
+        typer.Option(
+            help="least_squares, allpass_* and farrow*: weight@frequency points, joined by "
+            "straight lines, such as 10@0,1@0.5."
+        ),
+    ] = None,
+    phase_delay: Annotated[
+        bool,
+        typer.Option("--phase-delay", help="allpass_*: minimise the error of the phase delay."),
+    ] = False,
+    degree: Annotated[
+        int | None, typer.Option(help="farrow*: of the polynomials in the fraction.")
+    ] = None,
+    exact_whole_delays: Annotated[
+        bool,
+        typer.Option("--exact-whole-delays", help="farrow*: be an impulse at a whole delay."),
+    ] = False,
     format: Annotated[
         Format,
-        typer.Option(case_sensitive=False, help="All but text are at full precision."),
+        typer.Option(
+            case_sensitive=False,
+            help="All but text are at full precision. For a whole farrow filter, c writes a "
+            "delay line.",
+        ),
     ] = Format.text,
+    sample_type: Annotated[
+        SampleType | None,
+        typer.Option(case_sensitive=False, help="The C delay line's samples.  [default: float]"),
+    ] = None,
+    max_delay: Annotated[
+        int | None,
+        typer.Option(help="The C delay line's longest delay, in samples.  [default: 1000]"),
+    ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(help="The prefix of the C delay line's identifiers.  [default: farrow]"),
+    ] = None,
     plot: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Draw magnitude, phase delay and error: PNG, SVG, PDF."),
@@ -84,24 +129,50 @@ def command(
     fdengine design minimax --taps 16 --delay 7.25 --band 0.8 --plot response.png
     fdengine design lagrange least_squares oetken --taps 8 --delay 3.3 --band 0.5
     fdengine design thiran --order 3 --delay 3.3 --format c
+    fdengine design thiran allpass_minimax --order 8 --delay 8.3 --band 0.7
+    fdengine design farrow --error-db -60 --band 0.7 --format c --sample-type q15 > farrow.h
     """
-    from fdengine.cli import design_methods, design_reports
+    from fdengine.cli.design import c_source, options, reports, variable
+    from fdengine.cli.design import methods as known
     from fdengine.plot.figure import check_destination, save_figure
 
     if plot is not None:
         check_destination(plot)
-    request = design_methods.Request(
-        taps=design_methods.length(taps, order),
-        delay=delay,
-        band=design_methods.chosen_band(band, cutoff),
-        error_db=error_db,
+    names = known.named(methods)
+    farrows = [each for each in names if each in known.FARROW_METHODS]
+    if delay is None and farrows != names:
+        raise ValueError("give the --delay to design for; only the farrow methods cover them all")
+    is_delay_line = delay is None and format is Format.c
+    c_options = {"sample_type": sample_type, "max_delay": max_delay, "name": name}
+    target = c_source.chosen_target(c_options, farrows if is_delay_line else [])
+
+    band = options.chosen_band(band, cutoff)
+    if farrows and taps is None and order is None and degree is None:
+        taps, degree = options.planned_size(names, error_db, band, weight, exact=exact_whole_delays)
+    taps = options.length(taps, order)
+    request = options.Request(
+        taps=taps,
+        delay=(taps - 1) / 2 if delay is None else delay,
+        band=band,
+        error_db=options.DEFAULT_ERROR_DB if error_db is None else error_db,
         cutoff=cutoff,
         window=window,
         no_shift_window=no_shift_window,
         unit_gain=unit_gain,
         signal=signal,
+        weight=weight,
+        phase_delay=phase_delay,
+        degree=degree,
+        exact_whole_delays=exact_whole_delays,
     )
-    results = design_methods.design_all(methods, request)
+    known.refuse_unused_options(names, request)
+
+    output: Any = variable if delay is None else reports  # both have WRITERS and draw
+    results: list[Any] = (variable if delay is None else known).design_all(names, request)
+    if is_delay_line:
+        text = c_source.delay_line(results[0], target)
+    else:
+        text = output.WRITERS[format](results, request)
     if plot is not None:
-        save_figure(design_reports.draw(results, request), plot)
-    say(design_reports.WRITERS[format](results, request))
+        save_figure(output.draw(results, request), plot)
+    say(text)

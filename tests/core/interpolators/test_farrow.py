@@ -1,13 +1,17 @@
 import pickle
+import tomllib
 
 import numpy as np
 import pytest
+import tomli_w
 from scipy.signal import lfilter
 
 import fdengine as fd
 from fdengine.core.interpolators import as_interpolator
+from fdengine.core.interpolators.farrow import restored_farrow, stored_farrow
 from tests.reference import decibels, lagrange_taps, noise, peak_db
 
+CUBIC = np.array([[0, 6, 0, 0], [-2, -3, 6, -1], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # Lagrange
 DESIGNS = {
     "minimax": (16, lambda d: fd.design.minimax(16, d, band=0.8)),
     "odd length": (9, lambda d: fd.design.least_squares(9, d, band=0.6)),
@@ -36,10 +40,50 @@ def test_whole_delay_is_exact_unless_the_design_is_a_low_pass():
 
 def test_one_segment_recovers_the_classic_lagrange_matrix():
     fitted = fd.Farrow.fit(lambda d: lagrange_taps(3, d), taps=4, segments=1)
-    sixths = [[0, 6, 0, 0], [-2, -3, 6, -1], [3, -6, 3, 0], [-1, 3, -3, 1]]
-    np.testing.assert_allclose(fitted.matrices, np.array([sixths]) / 6, atol=1e-12)
+    np.testing.assert_allclose(fitted.matrices, [CUBIC], atol=1e-12)
     assert fitted.fit_error_db < -250
     assert not fitted.matrices.flags.writeable
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_designed_matrix_delays_tones_within_its_error():
+    designed = fd.Farrow.from_matrices(fd.design.farrow(8, 3, band=0.6))
+    n, radians = np.arange(900)[:, None], np.linspace(0, 0.6 * np.pi, 100)
+    delays = 20 + 9.7 * np.sin(n / 50)
+    error = fd.delay(np.sin(n * radians), delays, designed) - np.sin((n - delays) * radians)
+    assert -48.5 < peak_db(error[40:]) < -47.6
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("variable", [(0, 1), (-0.5, 0.5), (-1, 1), (1, 0), (1, 2)])
+def test_a_published_matrix_may_have_any_variable(variable):
+    fractions = np.linspace(0, 1, 4)
+    taps = [lagrange_taps(3, 1 + fraction) for fraction in fractions]
+    published = np.polynomial.polynomial.polyfit(np.interp(fractions, (0, 1), variable), taps, 3)
+    found = fd.Farrow.from_matrices(published, variable=variable)
+    np.testing.assert_allclose(found.matrices, [CUBIC], atol=1e-11)
+
+
+@pytest.mark.parametrize("wrong", [CUBIC.T, CUBIC[::-1], CUBIC[:, ::-1], 6 * CUBIC, 0 * CUBIC])
+def test_a_matrix_in_another_convention_warns_the_caller(wrong):
+    with pytest.warns(UserWarning, match="should delay by .*variable=") as caught:
+        fd.Farrow.from_matrices(wrong)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_equal_matrices_make_equal_interpolators_that_keep_their_own_copy():
+    matrix = CUBIC.copy()
+    first, second = fd.Farrow.from_matrices(matrix), fd.Farrow.from_matrices([CUBIC.tolist()])
+    matrix[3, 3] += 1e-15
+    assert len({first, second, pickle.loads(pickle.dumps(first))}) == 1
+    assert first not in (fd.Farrow.from_matrices(matrix), fd.Lagrange(3), None)
+
+
+def test_stored_form_comes_back_exactly_through_toml():
+    for original in fd.Farrow.fit(DESIGNS["odd length"][1], 9), fd.Farrow.from_matrices(CUBIC):
+        copy = restored_farrow(tomllib.loads(tomli_w.dumps(stored_farrow(original))))
+        assert (copy, copy.fit_error_db) == (original, original.fit_error_db)
+        assert copy.matrices.tobytes() == original.matrices.tobytes()
 
 
 def test_reported_error_is_the_true_one():
@@ -76,6 +120,14 @@ def test_interpolators_pickle():
         (lambda: fd.Farrow.fit(np.ones(4), taps=4), "must be a function"),
         (lambda: fd.Farrow.fit(print, taps=10**6), "2 to 256"),
         (lambda: fd.Farrow(np.ones((4, 4))), "Farrow.fit"),
+        (lambda: fd.Farrow.from_matrices([1, 0]), r"shape \(2,\); give \(degree"),
+        (lambda: fd.Farrow.from_matrices(np.ones((17, 4))), "degree from 1 to 15"),
+        (lambda: fd.Farrow.from_matrices(np.ones((2, 257))), "2 to 256 taps"),
+        (lambda: fd.Farrow.from_matrices([[1, 0], [1]]), "rectangular"),
+        (lambda: fd.Farrow.from_matrices([[1, 0], [np.nan, 1]]), "NaN"),
+        (lambda: fd.Farrow.from_matrices(CUBIC, variable=(1, 1)), "two different numbers"),
+        (lambda: fd.Farrow.from_matrices(CUBIC, variable=0.5), "two different numbers"),
+        (lambda: restored_farrow({"matrices": CUBIC, "taps": 4}), "has the keys matrices"),
         (lambda: fd.Sinc(30), "multiple of 8, such as 32"),
         (lambda: fd.Sinc(32, band=1), "between 0 and 1"),
         (lambda: fd.Lagrange(16), "1 to 15"),

@@ -3,35 +3,18 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from fdengine import analysis, checks, design
 from fdengine.checks import Floats
+from fdengine.cli.design.options import Request, parse_weight, parse_window
 from fdengine.cli.messages import note
-from fdengine.design import arguments
 from fdengine.design.windows import Window
 from fdengine.formats.audio.reader import Reader
 
-DEFAULT_BAND = 0.8
 NOISE_DB = -300.0
 MAX_KAISER_BETA = 25.0  # its sidelobes are close to rounding noise
-
-
-@dataclass(frozen=True)
-class Request:
-    """The command's options. Those that only some methods take are None or False if not given."""
-
-    taps: int
-    delay: float
-    band: float
-    error_db: float
-    cutoff: float | None
-    window: str | None
-    no_shift_window: bool
-    unit_gain: bool
-    signal: Path | None
 
 
 @dataclass(frozen=True)
@@ -43,24 +26,6 @@ class Result:
     peak_error_db: float
     usable_bandwidth: float
     peak_gain: float
-
-
-def length(taps: int | None, order: int | None) -> int:
-    """The number of taps, from either of the two ways to give it."""
-    if order is None:
-        if taps is None:
-            raise ValueError("give the filter's length with --taps, or its order with --order")
-        return taps
-    if taps not in (None, order + 1):
-        raise ValueError(f"--taps {taps} is order {taps - 1}, not {order}; give only one of them")
-    return checks.whole_number("order", order, 1, arguments.MAX_TAPS - 1) + 1
-
-
-def chosen_band(band: float | None, cutoff: float | None) -> float:
-    top = 1.0 if cutoff is None else arguments.fraction_of_nyquist("cutoff", cutoff)
-    if band is None:
-        return float(f"{DEFAULT_BAND * top:.12g}")
-    return arguments.fraction_of_nyquist("band", band)
 
 
 def _windowed_sinc(request: Request) -> Floats:
@@ -81,27 +46,11 @@ def _windowed_sinc(request: Request) -> Floats:
         return max(analysis.peak_error_db(taps, request.delay, band=request.band), NOISE_DB)
 
     if request.window is not None:
-        return with_window(_window(request.window))
+        return with_window(parse_window(request.window))
     best = minimize_scalar(kaiser_error_db, bounds=(0, MAX_KAISER_BETA), options={"xatol": 0.02})
     beta = round(float(best.x), 2)
     note(f"windowed_sinc uses --window kaiser,{beta:g}")
     return with_window(("kaiser", beta))
-
-
-def _window(text: str) -> Window:
-    """A window from its name and parameters: "hann", "kaiser,8", or as in Python."""
-    words = text.translate(str.maketrans(",:=()'\"", " " * 7)).lower().split()
-    try:
-        name, *parameters = words
-        numbers = [int(word) if word.isdigit() else float(word) for word in parameters]
-    except ValueError:
-        raise ValueError(
-            f"--window {text!r} is not a name followed by numbers; give, for example, hann, "
-            "kaiser,8 or chebwin,70"
-        ) from None
-    if name == "general_cosine":  # whose one parameter is a list
-        return name, numbers
-    return (name, *numbers) if numbers else name
 
 
 def _stochastic(request: Request) -> Floats:
@@ -112,6 +61,40 @@ def _stochastic(request: Request) -> Floats:
     return design.stochastic(request.taps, request.delay, samples, band=request.band)
 
 
+FARROW_METHODS = {"farrow": "minimax", "farrow_least_squares": "least_squares"}
+
+
+def farrow_matrix(method: str, request: Request) -> Floats:
+    if request.degree is None:
+        raise ValueError(f"{method} needs the --degree of its polynomials, such as 3")
+    return design.farrow(
+        request.taps,
+        request.degree,
+        band=request.band,
+        method=FARROW_METHODS[method],
+        weight=parse_weight(request.weight),
+        exact_whole_delays=request.exact_whole_delays,
+    )
+
+
+OPTIMAL_ALLPASSES = {
+    "allpass_least_squares": design.allpass_least_squares,
+    "allpass_minimax": design.allpass_minimax,
+}
+
+
+def _allpass(method: str, request: Request, delay: float) -> tuple[Floats, Floats]:
+    if method == "thiran":
+        return design.thiran(request.taps - 1, delay)
+    return OPTIMAL_ALLPASSES[method](
+        request.taps - 1,
+        delay,
+        band=request.band,
+        error="phase_delay" if request.phase_delay else "phase",
+        weight=parse_weight(request.weight),
+    )
+
+
 FIR_METHODS: dict[str, Callable[[Request], Floats]] = {
     "lagrange": lambda r: design.lagrange(r.taps - 1, r.delay),
     "truncated_sinc": lambda r: design.truncated_sinc(r.taps, r.delay, cutoff=r.cutoff or 1.0),
@@ -119,30 +102,42 @@ FIR_METHODS: dict[str, Callable[[Request], Floats]] = {
         r.taps, r.delay, band=r.band, cutoff=r.cutoff or 1.0
     ),
     "windowed_sinc": _windowed_sinc,
-    "least_squares": lambda r: design.least_squares(r.taps, r.delay, band=r.band),
+    "least_squares": lambda r: design.least_squares(
+        r.taps, r.delay, band=r.band, weight=parse_weight(r.weight)
+    ),
     "stochastic": _stochastic,
     "minimax": lambda r: design.minimax(r.taps, r.delay, band=r.band),
     "oetken": lambda r: design.oetken(r.taps, r.delay, band=r.band),
 }
-METHODS = (*FIR_METHODS, "thiran")
+METHODS = (*FIR_METHODS, "thiran", *OPTIMAL_ALLPASSES, *FARROW_METHODS)
 METHODS_WITH_OPTION = {
     "cutoff": ("truncated_sinc", "spline_sinc", "windowed_sinc"),
     "window": ("windowed_sinc",),
     "no_shift_window": ("windowed_sinc",),
     "unit_gain": ("windowed_sinc",),
     "signal": ("stochastic",),
+    "weight": ("least_squares", *OPTIMAL_ALLPASSES, *FARROW_METHODS),
+    "phase_delay": tuple(OPTIMAL_ALLPASSES),
+    "degree": tuple(FARROW_METHODS),
+    "exact_whole_delays": tuple(FARROW_METHODS),
 }
 
 
-def design_all(words: list[str], request: Request) -> list[Result]:
-    """Design and measure each method once."""
-    methods = list(dict.fromkeys(_method(word) for word in words))
+def named(words: list[str]) -> list[str]:
+    """The methods that some words name, each once."""
+    return list(dict.fromkeys(_method(word) for word in words))
+
+
+def refuse_unused_options(methods: list[str], request: Request) -> None:
     for option, users in METHODS_WITH_OPTION.items():
         if getattr(request, option) not in (None, False) and not set(users) & set(methods):
             raise ValueError(
                 f"--{option.replace('_', '-')} is only for {', '.join(users)}; "
                 "leave it out, or add such a method"
             )
+
+
+def design_all(methods: list[str], request: Request) -> list[Result]:
     # Every FIR method would give the same warning about the same delay.
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -160,11 +155,18 @@ def _method(word: str) -> str:
 
 
 def _design(method: str, request: Request, *, compared: bool) -> Result:
-    if method == "thiran":
-        delay = _comparable_allpass_delay(request) if compared else request.delay
-        b, a = design.thiran(request.taps - 1, delay)
+    delay, a = request.delay, np.ones(1)
+    if method in FIR_METHODS:
+        b = FIR_METHODS[method](request)
+    elif method in FARROW_METHODS:
+        b = design.farrow_taps(farrow_matrix(method, request), delay)
+        if not compared:
+            note(
+                f"these are the taps at delay {delay:.12g}; leave out --delay for the whole filter"
+            )
     else:
-        delay, b, a = request.delay, FIR_METHODS[method](request), np.ones(1)
+        delay = _comparable_allpass_delay(method, request) if compared else delay
+        b, a = _allpass(method, request, delay)
     return Result(
         method,
         delay,
@@ -176,11 +178,11 @@ def _design(method: str, request: Request, *, compared: bool) -> Result:
     )
 
 
-def _comparable_allpass_delay(request: Request) -> float:
+def _comparable_allpass_delay(method: str, request: Request) -> float:
     """An allpass is unstable at an FIR filter's centre delay, so add whole samples to it."""
     order = request.taps - 1
     if not 0 <= request.delay <= order - 1:
         return request.delay
     delay = round(request.delay + np.ceil(order - 0.5 - request.delay), 12)
-    note(f"thiran is unstable at delay {request.delay:.12g}, so it is compared at {delay:.12g}")
+    note(f"{method} is unstable at delay {request.delay:.12g}, so it is compared at {delay:.12g}")
     return float(delay)

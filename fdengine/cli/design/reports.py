@@ -1,4 +1,4 @@
-"""The output of `fdengine design`: a table, data files, C source, and a figure."""
+"""Filters at one delay as a table, data files, C arrays, and a figure."""
 
 import json
 import math
@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from fdengine import plot
 from fdengine.checks import Floats
-from fdengine.cli.design_methods import Request, Result
+from fdengine.cli.design.methods import Result
+from fdengine.cli.design.options import Request
 from fdengine.plot.figure import new_figure
 
 if TYPE_CHECKING:
@@ -19,17 +20,8 @@ def as_text(results: list[Result], request: Request) -> str:
     columns = _coefficient_columns(results)
     coefficients = [["n", *columns]]
     for n in range(request.taps):
-        coefficients.append([str(n), *(_short(column[n]) for column in columns.values())])
-    summary = [
-        [
-            "method",
-            "taps",
-            "delay",
-            f"peak error on band {request.band:.6g}",
-            f"usable bandwidth at {request.error_db:g} dB",
-            "peak gain",
-        ]
-    ]
+        coefficients.append([str(n), *(short_number(column[n]) for column in columns.values())])
+    summary = [["method", "taps", "delay", *measurement_headings(request)]]
     for result in results:
         summary.append(
             [
@@ -41,15 +33,11 @@ def as_text(results: list[Result], request: Request) -> str:
                 f"{result.peak_gain:#.7g}",
             ]
         )
-    return f"{_table(coefficients)}\n\n{_table(summary)}"
+    return f"{aligned(coefficients)}\n\n{aligned(summary)}"
 
 
 def as_csv(results: list[Result], request: Request) -> str:
-    columns = _coefficient_columns(results)
-    rows = [["n", *columns]]
-    for n in range(request.taps):
-        rows.append([str(n), *(repr(float(column[n])) for column in columns.values())])
-    return "\n".join(",".join(row) for row in rows)
+    return columns_as_csv(_coefficient_columns(results))
 
 
 def as_json(results: list[Result], request: Request) -> str:
@@ -126,7 +114,22 @@ def _coefficient_columns(results: list[Result]) -> dict[str, Floats]:
     return columns
 
 
-def _short(coefficient: float) -> str:
+def columns_as_csv(columns: dict[str, Floats]) -> str:
+    rows = [["n", *columns]]
+    for n, values in enumerate(zip(*columns.values(), strict=True)):
+        rows.append([str(n), *(repr(float(value)) for value in values)])
+    return "\n".join(",".join(row) for row in rows)
+
+
+def measurement_headings(request: Request) -> list[str]:
+    return [
+        f"peak error on band {request.band:.6g}",
+        f"usable bandwidth at {request.error_db:g} dB",
+        "peak gain",
+    ]
+
+
+def short_number(coefficient: float) -> str:
     """Ten decimals, unless they would hide the number."""
     return f"{coefficient:.3e}" if 0 < abs(coefficient) < 1e-7 else f"{coefficient:.10f}"
 
@@ -135,7 +138,7 @@ def _error_text(result: Result) -> str:
     return "exact" if math.isinf(result.peak_error_db) else f"{result.peak_error_db:.2f} dB"
 
 
-def _table(rows: list[list[str]]) -> str:
+def aligned(rows: list[list[str]]) -> str:
     """Aligned columns: the first to the left, the others to the right."""
     first_width, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     return "\n".join(

@@ -8,25 +8,9 @@ import subprocess
 import numpy as np
 import pytest
 import soundfile
-import typer
 
 import fdengine as fd
 from fdengine import design
-from fdengine.cli.commands.design import command
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """The command in this process, which returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-    app = typer.Typer()
-    app.command()(command)
-
-    def run(words):
-        app(shlex.split(words), standalone_mode=False)
-        return capsys.readouterr().out
-
-    return run
 
 
 def test_program_prints_taps_and_figures_and_draws(cli, tmp_path):
@@ -46,11 +30,14 @@ def test_program_warns_once_and_keeps_the_data_clean(cli):
 
 def test_every_method_is_compared_in_one_table_and_one_plot(run, tmp_path):
     soundfile.write(tmp_path / "a.wav", np.random.default_rng(0).uniform(-1, 1, (999, 2)), 8000)
-    methods = [*sorted(set(design.__all__) - {"Placement", "placement", "shortest"})]
-    out = run(f"{' '.join(methods)} --order 7 --delay 3.3 --signal a.wav --plot a.svg")
+    planners = {"Placement", "placement", "shortest", "cheapest_farrow", "farrow_taps"}
+    methods = [*sorted(set(design.__all__) - planners), "farrow_least_squares"]
+    assert all(method in run("--help") for method in methods)
+    out = run(f"{' '.join(methods)} --degree 3 --order 7 --delay 3.3 --signal a.wav --plot a.svg")
     rows = {row.split()[0]: row.split() for row in out.split("\n\n")[1].splitlines()[1:]}
     assert list(rows) == methods
-    assert (rows["minimax"][2], rows["thiran"][2]) == ("3.3", "7.3")
+    assert (rows["minimax"][2], rows["farrow"][2]) == ("3.3", "3.3")
+    assert (rows["thiran"][2], rows["allpass_minimax"][2]) == ("7.3", "7.3")
     assert all(method in (tmp_path / "a.svg").read_text() for method in methods)
 
 
@@ -104,12 +91,76 @@ def test_options_reach_robertsons_low_pass(run, window):
         ("minimax --taps 4 --plot no/a.png", "no folder"),
         ("thiran --order 3", "above 2"),
         ("windowed_sinc --taps 4 --window kaiser,big", "followed by numbers"),
+        ("allpass_minimax --order 3", "above 2, up to 3.75"),
+        ("minimax --taps 4 --phase-delay", "only for allpass_least_squares"),
+        ("minimax --taps 4 --weight 1@0", "--weight is only for least_squares"),
+        ("least_squares --taps 4 --weight 1,2", "list of weight@frequency"),
+        ("least_squares --taps 4 --weight 1@0.5,2@0.1", "rising frequencies"),
+        ("least_squares --taps 4 --weight 1@0,2@8000", "fractions of the Nyquist"),
+        ("least_squares --taps 4 --weight nan@0", "must be finite"),
+        ("farrow --taps 8 --degree 3", "from 3 to 4"),
+        ("farrow --taps 4 --degree 3 --format c --name x", "--name is only for a delay line"),
         ("stochastic --taps 4", "--signal"),
         ("stochastic --taps 4 --signal no.wav", "cannot read no.wav"),
-        (f"stochastic --taps 4 --signal {shlex.quote(__file__)}", "cannot read .*test_design.py"),
+        (f"stochastic --taps 4 --signal {shlex.quote(__file__)}", "not audio of a known type"),
     ],
     ids=lambda value: value[:20],
 )
 def test_bad_input_names_its_cause(run, words, message):
     with pytest.raises((ValueError, fd.Error), match=message):
         run(f"{words} --delay 1.3")
+
+
+def test_weights_and_phase_delay_reach_the_designs(run):
+    def weight(frequencies):
+        return np.maximum(10 - 18 * frequencies, 1)
+
+    words = "--order 3 --delay 2.4 --band 0.7 --weight 10@0,1@0.5 --phase-delay --format json"
+    fir, allpass = json.loads(run(f"least_squares allpass_minimax {words}"))
+    assert fir["b"] == pytest.approx(design.least_squares(4, 2.4, band=0.7, weight=weight))
+    expected = design.allpass_minimax(3, 2.4, band=0.7, weight=weight, error="phase_delay")
+    assert allpass["a"] == pytest.approx(expected[1])
+
+
+def test_farrow_without_a_delay_is_the_whole_filter(run, tmp_path):
+    words = "farrow farrow_least_squares --taps 8 --degree 3 --band 0.6"
+    matrices = [design.farrow(8, 3, band=0.6, method=name) for name in ("minimax", "least_squares")]
+    text = run(f"{words} --plot a.svg")
+    assert text.splitlines()[-2].split()[:5] == ["farrow", "8", "3", "19", "-47.68"]
+    assert text.splitlines()[2].split()[1:] == [f"{value:.10f}" for value in matrices[0][:, 0]]
+    assert "Error (dB)" in (tmp_path / "a.svg").read_text()
+
+    table = run(f"{words} --format csv")
+    assert table.startswith("n,farrow_0,farrow_1,farrow_2,farrow_3,farrow_least_squares_0,")
+    columns = np.loadtxt(io.StringIO(table), delimiter=",", skiprows=1).T
+    assert np.array_equal(columns[1:], np.vstack(matrices))
+
+
+def test_farrow_without_a_size_is_the_cheapest_that_meets_the_error(run):
+    (record,) = json.loads(
+        run("farrow --error-db -45 --band 0.6 --exact-whole-delays --format json")
+    )
+    assert record["matrix"] == design.farrow(8, 3, band=0.6, exact_whole_delays=True).tolist()
+    assert record["peak_error_db"] < -45
+    assert record["usable_bandwidth"] > 0.6
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("minimax --taps 4", "give the --delay"),
+        ("farrow minimax --taps 4 --degree 2", "give the --delay"),
+        ("farrow", "--taps and --degree, or --error-db"),
+        ("farrow --taps 4", "needs the --degree"),
+        ("farrow --taps 1000 --degree 3", "2 to 128"),
+        ("farrow_least_squares --error-db -40", "give --taps and --degree"),
+        ("farrow --error-db -40 --sample-type q15", "only for a delay line in C"),
+        ("farrow farrow_least_squares --error-db -40 --format c", "only one method"),
+        ("farrow --error-db -40 --format c --name 'a */'", "C identifier"),
+        ("farrow --error-db -40 --format c --sample-type q15 --max-delay 65536", "1 to 65535"),
+        ("farrow --taps 9 --degree 2 --format c --max-delay 4", "at least 5"),
+    ],
+)
+def test_bad_input_without_a_delay_names_its_cause(run, words, message):
+    with pytest.raises(ValueError, match=message):
+        run(words)
