@@ -11,7 +11,8 @@ from typing import Any, Generic, Self, TypeVar, overload
 import numpy as np
 
 from fdengine import checks
-from fdengine.core.interpolators import NAMES, Interpolator, Sinc, as_interpolator
+from fdengine.core.interpolators import NAMES, Farrow, Interpolator, Sinc, as_interpolator
+from fdengine.core.interpolators.farrow import restored_farrow, stored_farrow
 from fdengine.formats.typed import typed_number
 from fdengine.processor.sources import Source, spelling
 
@@ -213,6 +214,8 @@ class InterpolatorChoice(Declaration[str | Interpolator, Interpolator]):
     def check(self, value: Any) -> Interpolator:
         if isinstance(value, dict) and value.keys() == {"taps", "band"}:
             return Sinc(**value)
+        if isinstance(value, dict) and "matrices" in value:
+            return restored_farrow(value)
         return as_interpolator(value)
 
     def stored(self, value: Interpolator) -> Any:
@@ -220,4 +223,6 @@ class InterpolatorChoice(Declaration[str | Interpolator, Interpolator]):
             return str(value)
         if isinstance(value, Sinc):
             return {"taps": value.taps, "band": value.band}
+        if isinstance(value, Farrow):
+            return stored_farrow(value)
         raise ValueError(f"{value!r} has no name, so a preset cannot hold it; pickle the effect")

@@ -1,14 +1,11 @@
 import pickle
-import tomllib
 
 import numpy as np
 import pytest
-import tomli_w
 from scipy.signal import lfilter
 
 import fdengine as fd
 from fdengine.core.interpolators import as_interpolator
-from fdengine.core.interpolators.farrow import restored_farrow, stored_farrow
 from tests.reference import decibels, lagrange_taps, noise, peak_db
 
 CUBIC = np.array([[0, 6, 0, 0], [-2, -3, 6, -1], [3, -6, 3, 0], [-1, 3, -3, 1]]) / 6  # Lagrange
@@ -79,11 +76,29 @@ def test_equal_matrices_make_equal_interpolators_that_keep_their_own_copy():
     assert first not in (fd.Farrow.from_matrices(matrix), fd.Lagrange(3), None)
 
 
-def test_stored_form_comes_back_exactly_through_toml():
+def test_a_preset_holds_a_fit_or_a_matrix_exactly(tmp_path):
     for original in fd.Farrow.fit(DESIGNS["odd length"][1], 9), fd.Farrow.from_matrices(CUBIC):
-        copy = restored_farrow(tomllib.loads(tomli_w.dumps(stored_farrow(original))))
+        fd.save_preset(fd.Vibrato(interpolator=original), tmp_path / "a.toml")
+        assert (tmp_path / "a.toml").read_text().startswith("format = 2")
+        copy = fd.load_preset(tmp_path / "a.toml")[0].interpolator
         assert (copy, copy.fit_error_db) == (original, original.fit_error_db)
         assert copy.matrices.tobytes() == original.matrices.tobytes()
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ("matrices = [[1, 0], [-1, 1]], taps = 2", "has the keys matrices"),
+        ("matrices = [[1, 0], [-1]]", "rectangular"),
+        ("matrices = [[1, 0], [-1, inf]], fit_error_db = -90", "infinity"),
+        ("matrices = 'linear'", "real numbers"),
+    ],
+)
+def test_a_bad_matrix_in_a_preset_is_refused_with_its_place(tmp_path, keys, message):
+    text = f"format = 2\n[[chain]]\neffect = 'vibrato'\ninterpolator = {{ {keys} }}"
+    (tmp_path / "a.toml").write_text(text)
+    with pytest.raises(fd.FileError, match=f"effect 1.*{message}"):
+        fd.load_preset(tmp_path / "a.toml")
 
 
 def test_reported_error_is_the_true_one():
@@ -127,7 +142,6 @@ def test_interpolators_pickle():
         (lambda: fd.Farrow.from_matrices([[1, 0], [np.nan, 1]]), "NaN"),
         (lambda: fd.Farrow.from_matrices(CUBIC, variable=(1, 1)), "two different numbers"),
         (lambda: fd.Farrow.from_matrices(CUBIC, variable=0.5), "two different numbers"),
-        (lambda: restored_farrow({"matrices": CUBIC, "taps": 4}), "has the keys matrices"),
         (lambda: fd.Sinc(30), "multiple of 8, such as 32"),
         (lambda: fd.Sinc(32, band=1), "between 0 and 1"),
         (lambda: fd.Lagrange(16), "1 to 15"),
