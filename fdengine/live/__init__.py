@@ -3,8 +3,10 @@
 host, options        `Live`, the public class, and its checked arguments
 session              one run of a stream: starts its parts, watches them, and ends them in order
 engine               the compiled callback, and all that it touches
-mixer, instruments   plays a processor, bypasses it, and crossfades to the next
-levels, clock        limiter, meters and fades; the time, read without Python
+mixer                plays a processor, bypasses it, and goes over to the next
+slots, instruments   running processors for the mixer, built ahead of time; which need no input
+levels, clock        gain, limiter, meters and fades; the time, read without Python
+parameters, tempo    the host's own parameters; tap tempo and MIDI clock
 fifo                 how audio crosses to and from the audio thread
 playback, recording  a file into a FIFO, and a FIFO into a file, each by a `worker`
 midi                 input ports

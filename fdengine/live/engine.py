@@ -12,7 +12,7 @@ from fdengine.core import CHUNK
 from fdengine.core.blocks.rows import fill
 from fdengine.live.clock import make_clock, now
 from fdengine.live.fifo import Fifo, pull, push
-from fdengine.live.levels import fade_ends, limit, meter
+from fdengine.live.levels import apply_gain, count_from, fade_ends, limit, make_gain, meter
 from fdengine.live.mixer import Mixer
 from fdengine.live.routing import Routing
 from fdengine.native import types
@@ -22,10 +22,11 @@ from fdengine.native.compiler import c_function, kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.views import aligned_zeros, matrix
-from fdengine.processor import Format, Processor
+from fdengine.processor import Format, Processor, Tempo
 
 FADE_MS = 20
 FULL_SCALE = 1.0
+CONVERTER_CLIPS = 0.999  # a converter's highest value is just below full scale
 INPUT_CEILING = 16.0  # +24 dBFS: passes a hot signal, but keeps garbage out of feedback loops
 METER_FALL_DB_PER_S = 24
 LOAD_AVERAGE_S = 0.5
@@ -47,6 +48,17 @@ class Stats:
     peaks: tuple[float, ...]  # of each channel's output; they fall by 24 dB a second
     input_peaks: tuple[float, ...]
     clipped: int  # output samples that were beyond full scale, or not finite
+    input_clipped: int = 0  # input samples that were at full scale or beyond, before the gain
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a player may change at any time, besides the tempo and the effects' parameters."""
+
+    bypass: bool = False
+    input_gain_db: float = 0.0
+    output_gain_db: float = 0.0
+    volume: float = 1.0
 
 
 class Engine:
@@ -61,9 +73,10 @@ class Engine:
         played: Fifo | None = None,
         recorded: Fifo | None = None,
         seconds: float | None = None,
+        bpm: float | None = None,
     ) -> None:
         self.routing = routing
-        self.audio = audio = Format(sample_rate, routing.channels, np.float32)
+        self.audio = audio = Format(sample_rate, routing.channels, np.float32, tempo=Tempo(bpm))
         self.mixer = Mixer(processor, audio, has_input=routing.input_width > 0)
         last_frame = NEVER if seconds is None else max(1, round(seconds * sample_rate))
         unused = Fifo(1, audio.channels)
@@ -71,6 +84,8 @@ class Engine:
             mixer=self.mixer,
             rows=audio.scratch(audio.channels),
             sample_rate=audio.sample_rate,
+            input_gain=make_gain(audio.sample_rate),
+            output_gain=make_gain(audio.sample_rate),
             # Where the sound comes from, and where it goes.
             sources=np.array(routing.sources, np.int64),
             outputs=np.array(routing.outputs, np.int64),
@@ -94,6 +109,7 @@ class Engine:
             blocks=0,
             xruns=0,
             clipped=0,
+            input_clipped=0,
             load=0.0,
             peaks=np.zeros(audio.channels),
             input_peaks=np.zeros(audio.channels),
@@ -102,6 +118,12 @@ class Engine:
             durations_s=aligned_zeros(TIMES_KEPT, np.float32),
         )
         self.callback = _compiled_callback(type_of(self.state))
+
+    def apply(self, settings: Settings) -> None:
+        self.mixer.state.is_bypassed = settings.bypass
+        self.state.input_gain.target = 10 ** (settings.input_gain_db / 20)
+        # The square is the taper that MIDI's volume controller has.
+        self.state.output_gain.target = 10 ** (settings.output_gain_db / 20) * settings.volume**2
 
     def stop(self) -> None:
         """Begin the fade-out. This takes no lock, so a finaliser may call it."""
@@ -123,6 +145,7 @@ class Engine:
             peaks=tuple(state.peaks.tolist()),
             input_peaks=tuple(state.input_peaks.tolist()),
             clipped=state.clipped,
+            input_clipped=state.input_clipped,
         )
 
 
@@ -182,9 +205,12 @@ def _read_input(state: Fields, device_in: Samples, start: int, rows: Samples) ->
 @kernel
 def _process(state: Fields, rows: Samples) -> None:
     fall = math.exp(-state.meter_fall * rows.shape[1])
+    state.input_clipped += count_from(rows, CONVERTER_CLIPS)
+    apply_gain(state.input_gain, rows)
     limit(rows, INPUT_CEILING)
     meter(rows, state.input_peaks, fall)
     run(state.mixer, rows)
+    apply_gain(state.output_gain, rows)
     state.clipped += limit(rows, FULL_SCALE)
     fade_ends(rows, state.frames, state.end, state.fade_frames)
     meter(rows, state.peaks, fall)

@@ -5,11 +5,12 @@ import threading
 import warnings
 import weakref
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Self, TypeVar
 
 from fdengine import checks
 from fdengine.formats.problems import PathLike, file_name
-from fdengine.live.engine import Stats
+from fdengine.live.engine import Settings, Stats
 from fdengine.live.instruments import has_instrument
 from fdengine.live.jack import checked_client_name
 from fdengine.live.options import (
@@ -19,6 +20,7 @@ from fdengine.live.options import (
     checked_latency,
     checked_name,
 )
+from fdengine.live.parameters import HOST_PARAMETERS
 from fdengine.live.routing import checked_channels
 from fdengine.live.session import Session
 from fdengine.processor import Processor
@@ -28,6 +30,19 @@ T = TypeVar("T")
 
 MAX_CROSSFADE_MS = 60_000
 WAIT_SLICE_S = 0.25  # Windows delivers Ctrl-C only between waits
+
+
+class _Level:
+    """An attribute of `Live` that is kept in its `Settings`."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name, self.__doc__ = name, HOST_PARAMETERS[name].help
+
+    def __get__(self, live: "Live | None", owner: type) -> Any:
+        return self if live is None else getattr(live._settings, self._name)
+
+    def __set__(self, live: "Live", value: float) -> None:
+        live._change(**{self._name: _checked(self._name, value)})
 
 
 class Live:
@@ -56,6 +71,8 @@ class Live:
             If it returns True, instruments do not get that message.
         name: The name of the JACK client. By default, "fdengine".
         connect: With False, the JACK ports are left for a patchbay to connect.
+        bpm: The tempo that `Beats` follow. MIDI clock at the `midi` port changes it.
+        input_gain_db, output_gain_db: Gains before and after the processor, from -60 to 24.
 
     Raises:
         DeviceError: From `start`, if a device cannot be opened; from `wait` or `close`, if the
@@ -65,6 +82,10 @@ class Live:
         with fd.Live(fd.Chorus(), input_channels=1) as live:
             live.wait(10)
     """
+
+    input_gain_db = _Level()
+    output_gain_db = _Level()
+    volume = _Level()
 
     def __init__(
         self,
@@ -87,6 +108,9 @@ class Live:
         on_midi: Callable[[Any], object] | None = None,
         name: str | None = None,
         connect: bool = True,
+        bpm: float | None = None,
+        input_gain_db: float = 0,
+        output_gain_db: float = 0,
     ) -> None:
         self._processor = checked_processor(processor)
         checks.switches(loop=loop, connect=connect)
@@ -110,17 +134,21 @@ class Live:
             name=_optional(checked_client_name, "name", name),
             connect=connect,
         )
-        self._bypass = False
+        self._settings, self._bpm = Settings(), _optional(_checked, "bpm", bpm)
+        self._preloaded: list[Processor] = []
         self._session: Session | None = None
         self._lock = threading.RLock()
         self._swapping = threading.Lock()  # apart, so that a footswitch never waits for a compiler
+        self.input_gain_db, self.output_gain_db = input_gain_db, output_gain_db
 
     def start(self) -> Self:
         """Compile, open the devices and fade in. It plays until it is closed or dropped."""
         with self._lock:
             if self._session is not None:
                 raise ValueError("this Live has been started before; make a new one")
-            self._session = Session(self._processor, self._options, bypass=self._bypass)
+            self._session = Session(
+                self._processor, self._preloaded, self._options, self._settings, self._bpm
+            )
             weakref.finalize(self, self._session.engine.stop)
         return self
 
@@ -143,9 +171,25 @@ class Live:
             session.end()
             self._report()
 
-    def swap(self, processor: Processor, *, crossfade_ms: float = 50) -> None:
-        """Compile another processor while the old one plays, and then crossfade to it."""
+    def preload(self, *processors: Processor) -> None:
+        """Compile these processors and keep them ready, so that a `swap` to one is immediate."""
+        checked = [checked_processor(processor) for processor in processors]
+        with self._lock:
+            session = self._session
+            if session is None:
+                self._preloaded += checked
+        if session is not None and self.active:
+            session.engine.mixer.spares.preload(checked)
+
+    def swap(
+        self, processor: Processor, *, crossfade_ms: float = 50, ring_out: bool = False
+    ) -> None:
+        """Compile another processor while the old one plays, and then crossfade to it.
+
+        With `ring_out`, only the input is crossfaded, so the old one's echoes ring on.
+        """
         checked_processor(processor)
+        checks.switches(ring_out=ring_out)
         crossfade_ms = checks.number("crossfade_ms", crossfade_ms, 0, MAX_CROSSFADE_MS)
         with self._lock:
             session = self._session
@@ -159,8 +203,8 @@ class Live:
                 stacklevel=2,
             )
         with self._swapping:
-            session.engine.mixer.swap(processor, crossfade_ms)
-            self._processor = session.processor = processor
+            session.swap(processor, crossfade_ms, ring_out=ring_out)
+            self._processor = processor
 
     @property
     def processor(self) -> Processor:
@@ -169,15 +213,25 @@ class Live:
     @property
     def bypass(self) -> bool:
         """While it is True the input goes round the effect, whose echoes ring on."""
-        return self._bypass
+        return self._settings.bypass
 
     @bypass.setter
     def bypass(self, is_bypassed: bool) -> None:
         checks.switches(bypass=is_bypassed)
+        self._change(bypass=bool(is_bypassed))
+
+    @property
+    def bpm(self) -> float | None:
+        """The tempo that `Beats` follow. With None, each keeps its own."""
+        session = self._session
+        return self._bpm if session is None else session.engine.audio.tempo.bpm or None
+
+    @bpm.setter
+    def bpm(self, bpm: float | None) -> None:
         with self._lock:
-            self._bypass = bool(is_bypassed)
+            self._bpm = _optional(_checked, "bpm", bpm)
             if self._session is not None:
-                self._session.engine.mixer.state.is_bypassed = is_bypassed
+                self._session.engine.audio.tempo.bpm = self._bpm or 0.0
 
     @property
     def active(self) -> bool:
@@ -186,7 +240,7 @@ class Live:
 
     @property
     def stats(self) -> Stats:
-        """blocks, frames, xruns, load, peaks, input_peaks and clipped, as they are now."""
+        """The counts of blocks, frames, xruns and clipped samples; the load; and the peaks."""
         return self._started().engine.stats
 
     @property
@@ -211,6 +265,12 @@ class Live:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def _change(self, **settings: Any) -> None:
+        with self._lock:
+            self._settings = replace(self._settings, **settings)
+            if self._session is not None:
+                self._session.engine.apply(self._settings)
+
     def _started(self) -> Session:
         if self._session is None:
             raise ValueError("this Live has not been started; use it in a with, or call start()")
@@ -224,6 +284,10 @@ class Live:
         failure, session.failure = session.failure, None
         if failure:
             raise failure
+
+
+def _checked(name: str, value: Any) -> float:
+    return checks.number(name, value, HOST_PARAMETERS[name].low, HOST_PARAMETERS[name].high)
 
 
 def _optional(check: Callable[..., T], name: str, value: Any, **limits: float) -> T | None:

@@ -1,23 +1,37 @@
-"""An instrument is any processor with a method `receive_midi(message)`."""
+"""Which effects get MIDI, and which of those are instruments, and so sound without an input."""
 
-from fdengine.processor import Chain, Processor
+from typing import Any
+
+from fdengine.processor import Chain, Parallel, Processor
 from fdengine.processor.chain import effects_of
+from fdengine.processor.tree import walk
 
 
-def is_instrument(effect: Processor) -> bool:
-    return hasattr(effect, "receive_midi")
+def midi_listeners(processor: Processor) -> list[Any]:
+    """Each effect with a method `receive_midi(message)`, once, however often it is in the tree."""
+    effects = dict.fromkeys(effect for _, effect in walk(processor))
+    return [effect for effect in effects if hasattr(effect, "receive_midi")]
 
 
 def has_instrument(processor: Processor) -> bool:
-    return any(map(is_instrument, effects_of(processor)))
+    return any(getattr(effect, "is_instrument", True) for effect in midi_listeners(processor))
 
 
-def starts_with_instrument(processor: Processor) -> bool:
-    return any(map(is_instrument, effects_of(processor)[:1]))
+def needs_input(processor: Processor) -> bool:
+    """Whether the input reaches any branch without first meeting an instrument."""
+    first = next(iter(effects_of(processor)), None)
+    if isinstance(first, Parallel):
+        return any(map(needs_input, first))
+    return first is None or not has_instrument(first)
 
 
 def split_after_instruments(processor: Processor) -> tuple[Chain, Chain]:
     """The effects up to the last instrument, and those after it."""
-    effects = effects_of(processor)
-    count = max((n for n, effect in enumerate(effects, 1) if is_instrument(effect)), default=0)
-    return Chain(*effects[:count]), Chain(*effects[count:])
+    if not has_instrument(processor):
+        return Chain(), Chain(processor)
+    if not isinstance(processor, Chain):
+        return Chain(processor), Chain()
+    links = list(processor)
+    last = max(n for n, link in enumerate(links) if has_instrument(link))
+    head, rest = split_after_instruments(links[last])
+    return Chain(*links[:last], *head), Chain(*rest, *links[last + 1 :])

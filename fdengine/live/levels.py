@@ -1,4 +1,4 @@
-"""Limiter, meters and fades, on (channels, frames) rows."""
+"""Gain, limiter, meters and fades, on (channels, frames) rows."""
 
 import math
 
@@ -6,6 +6,39 @@ from fdengine.checks import Floats, Samples
 from fdengine.core.blocks.mix import ramp
 from fdengine.core.blocks.rows import flushed
 from fdengine.native.compiler import kernel
+from fdengine.native.state import Fields, State
+
+GAIN_GLIDE_S = 0.01  # a time constant
+GAIN_ARRIVED = 1e-7
+
+
+def make_gain(sample_rate: float) -> State:
+    """Any thread may set its `target`. The first block starts there, and later ones glide."""
+    return State(target=1.0, current=math.nan, step=-math.expm1(-1 / (GAIN_GLIDE_S * sample_rate)))
+
+
+@kernel
+def apply_gain(gain: Fields, rows: Samples) -> None:
+    target = gain.target
+    current = target if math.isnan(gain.current) else gain.current
+    if not current == target == 1:
+        for n in range(rows.shape[1]):
+            current += gain.step * (target - current)
+            current = target if abs(target - current) < GAIN_ARRIVED else current
+            for channel in range(len(rows)):
+                rows[channel, n] *= current
+    gain.current = current
+
+
+@kernel
+def count_from(rows: Samples, level: float) -> int:
+    """How many samples reach a level."""
+    count = 0
+    for channel in range(len(rows)):
+        row = rows[channel]
+        for n in range(len(row)):
+            count += abs(row[n]) >= level
+    return count
 
 
 @kernel

@@ -15,8 +15,11 @@ from fdengine.errors import DeviceError, import_extra
 from fdengine.live import driver
 from fdengine.live.devices import LISTING
 from fdengine.live.jack import CLIENT_NAME
+from fdengine.live.tempo import ClockFollower
 from fdengine.live.worker import Worker
+from fdengine.processor import Tempo
 
+CLOCK_TICK, TIME_CODE = 0xF8, 0xF1  # status bytes
 QUEUE_MESSAGES = 2**14  # they wait here while Python is busy
 
 log = logging.getLogger("fdengine.live")
@@ -28,13 +31,16 @@ def list_ports() -> list[str]:
 
 
 class MidiInput(Worker):
-    """Calls `receive` with each message of a port, as a `mido.Message`."""
+    """Calls `receive` with each message of a port, as a `mido.Message`. MIDI clock sets `tempo`."""
 
     pause_s = 0.001
 
-    def __init__(self, port: int | str, receive: Callable[[Any], None], client_name: str) -> None:
+    def __init__(
+        self, port: int | str, receive: Callable[[Any], None], client_name: str, tempo: Tempo
+    ) -> None:
         super().__init__()
-        self._receive = receive
+        self._receive, self._tempo = receive, tempo
+        self._clock, self._time_s = ClockFollower(), 0.0
         self._mido = import_extra("mido", extra="midi", purpose="MIDI")
         with _clients(client_name) as clients:
             ports = [(one, *found) for one in clients for found in enumerate(one.get_ports())]
@@ -48,17 +54,29 @@ class MidiInput(Worker):
                 ) from error
             clients.remove(client)
         self._client = client
+        client.ignore_types(timing=False)
 
     def step(self) -> None:
         while event := self._client.get_message():
+            data, since_last_s = event
+            self._time_s += since_last_s  # the driver's time, which a busy interpreter cannot skew
+            if data[:1] == [CLOCK_TICK]:
+                self._follow_clock()
+            if data[:1] in ([CLOCK_TICK], [TIME_CODE]):
+                continue
             try:
-                message = self._mido.Message.from_bytes(event[0])
+                message = self._mido.Message.from_bytes(data)
             except (ValueError, TypeError, IndexError):
                 continue  # noise on the cable
             try:
                 self._receive(message)
             except ValueError as error:
                 log.warning("MIDI: %s", error)
+
+    def _follow_clock(self) -> None:
+        before = self._tempo.bpm
+        if (bpm := self._clock.tick(self._time_s, before)) != before:
+            self._tempo.bpm = bpm
 
     def release(self, *, server_answers: bool) -> None:
         """RtMidi holds the GIL while it closes, so on a frozen server nothing could time it out."""

@@ -1,20 +1,22 @@
-"""Plays a processor, bypasses it, and crossfades to the next.
+"""Plays a processor, bypasses it, goes over to the next, and lets the last few ring out.
 
-A *slot* holds one running processor. Python publishes the address of the slot that it wants. Once
-the audio thread plays that one alone, it publishes its number, and older slots may be freed.
+Python publishes the address of the slot that it wants. The audio thread marks the slot that it
+leaves as in use, and publishes the new one's number. A slot with a lower number may be freed once
+it is not in use.
 """
 
 import functools
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from fdengine.checks import Samples
 from fdengine.core.blocks.mix import ramp
-from fdengine.core.blocks.rows import copy
-from fdengine.live.instruments import split_after_instruments
+from fdengine.core.blocks.rows import add_rows, copy_rows, fill
+from fdengine.live.slots import Slot, Spares
 from fdengine.native import types
 from fdengine.native.atomics import acquire, release
 from fdengine.native.cells import new_cell, publish, published
@@ -22,11 +24,13 @@ from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State, at_address, type_of
 from fdengine.native.views import matrix
-from fdengine.processor import Chain, Format, Processor
-from fdengine.processor.instance import Instance, count_clamped
+from fdengine.processor import Format, Processor
+from fdengine.processor.instance import count_clamped
 
-BYPASS_MS = 10
-LONGEST_PREROLL_MS = 500  # the most that a swap waits for the new processor's first sound
+FADE_MS = 10  # of the bypass, and of the end of a tail
+LONGEST_PREROLL_MS = 500  # the most that a crossfade waits for the new processor's first sound
+LONGEST_TAIL_S = 3600
+MOST_TAILS = 3  # each costs as much as its processor did; one more fades out the oldest
 NO_SLOT = 0
 
 
@@ -34,94 +38,112 @@ class Mixer(Routine):
     """`run(mixer, rows)` processes (channels, frames) in place, for 1 to CHUNK frames."""
 
     def __init__(self, processor: Processor, audio: Format, *, has_input: bool) -> None:
-        self._audio, self._has_input = audio, has_input
+        self._audio = audio
         self._lock = threading.Lock()  # among Python's threads only
         self._clamped_before = 0
-        first = self._new_slot(processor, crossfade_ms=0)
+        self.spares = Spares(audio, has_input=has_input)
+        first = self.spares.take(processor)
         self._slots = [first]
-        self.latency: int = first.latency  # of the newest processor, in frames
+        self.latency = first.latency  # of the newest processor, in frames
         state = State(
-            wanted=new_cell(first.address),
-            settled=new_cell(first.number),
-            playing=first.address,
+            wanted=new_cell(first.state.address),
+            taken=new_cell(first.state.number),
+            playing=first.state.address,
             leaving=NO_SLOT,
             crossfaded=0,
+            tails=np.full(MOST_TAILS + 1, NO_SLOT, np.int64),  # a circular list of slots
+            next_tail=0,
+            tempo=audio.tempo,
             is_bypassed=False,
-            bypassed=0,  # how far the bypass has moved in, from 0 to bypass_frames
-            bypass_frames=max(1, round(audio.frames(BYPASS_MS))),
+            bypassed=0,  # how far the bypass has moved in, from 0 to fade_frames
+            fade_frames=max(1, round(audio.frames(FADE_MS))),
+            # Scratch for one block.
             dry_gains=audio.scratch(),
             dry=audio.scratch(audio.channels),
             old=audio.scratch(audio.channels),
         )
-        super().__init__(_mix_for(type_of(first)), types.none(array_type(audio.dtype, 2)), state)
+        signature = types.none(array_type(audio.dtype, 2))
+        super().__init__(_mix_for(type_of(first.state)), signature, state)
 
     @property
     def clamped(self) -> int:
         """How many delays have been out of range."""
         with self._lock:
-            return self._clamped_before + sum(map(count_clamped, self._slots))
+            return self._clamped_before + sum(count_clamped(slot.state) for slot in self._slots)
 
-    def swap(self, processor: Processor, crossfade_ms: float) -> None:
-        slot = self._new_slot(processor, crossfade_ms)
+    def swap(self, processor: Processor, crossfade_ms: float, *, ring_out: bool = False) -> Slot:
+        """Returns the slot that it replaces. One thread at a time may call this."""
+        audio, slot = self._audio, self.spares.take(processor)
+        new = slot.state
+        new.crossfade_frames = max(1, round(audio.frames(crossfade_ms)))
+        new.lets_ring = ring_out
+        new.preroll = 0 if ring_out else min(slot.latency, round(audio.frames(LONGEST_PREROLL_MS)))
+        old = (self._slots or [slot])[-1]  # there is none if the stream has closed meanwhile
+        if ring_out:
+            tail = min(old.processor._longest_tail(audio), LONGEST_TAIL_S * audio.sample_rate)
+            old.state.ring_frames = old.latency + math.ceil(tail)
         with self._lock:
-            if self._slots:  # or else the stream has closed meanwhile
-                slot.number, self.latency = self._slots[-1].number + 1, slot.latency
-                self._slots.append(slot)
-                publish(self.state.wanted, slot.address)
+            if self._slots:
+                new.number, self.latency = old.state.number + 1, slot.latency
+                self._slots = [*self._slots, slot]
+                publish(self.state.wanted, new.address)
+        return old
 
     def free_old_slots(self) -> None:
-        self._free_before(published(self.state.settled))
+        taken = published(self.state.taken)
+        self._free(lambda slot: slot.number < taken and not published(slot.is_in_use))
 
     def free_all_slots(self) -> None:
         """Only once the stream is closed. The processor then counts as running no longer."""
-        self._free_before(math.inf)
+        self._free(lambda slot: True)
 
-    def _free_before(self, number: float) -> None:
+    def _free(self, is_finished: Callable[[State], bool]) -> None:
+        """The slow part, which is giving the memory back, comes after the lock."""
+        finished = [slot for slot in self._slots if is_finished(slot.state)]
+        counts = {slot: count_clamped(slot.state) for slot in finished}
         with self._lock:
-            while self._slots and self._slots[0].number < number:
-                self._clamped_before += count_clamped(self._slots.pop(0))
-
-    def _new_slot(self, processor: Processor, crossfade_ms: float) -> State:
-        audio = self._audio
-        # With no input, an instrument is the dry sound, and the bypass must leave it playing.
-        head, rest = (Chain(), processor) if self._has_input else split_after_instruments(processor)
-        source = Instance(head, audio)
-        effect = Instance(rest, replace(audio, first_frame=-source.latency))
-        latency = source.latency + effect.latency
-        return State(
-            source=source,
-            effect=effect,
-            number=0,
-            latency=latency,
-            preroll=min(latency, round(audio.frames(LONGEST_PREROLL_MS))),
-            crossfade_frames=max(1, round(audio.frames(crossfade_ms))),
-        )
+            self._clamped_before += sum(counts.get(slot, 0) for slot in self._slots)
+            self._slots = [slot for slot in self._slots if slot not in counts]
 
 
 @functools.cache
 def _mix_for(slot_type: Any) -> Callable[..., None]:
     def mix(state: Fields, rows: Samples) -> None:
-        wanted = acquire(state.wanted, 0)
-        if state.leaving == NO_SLOT and wanted != state.playing:
+        wanted, tails = acquire(state.wanted, 0), state.tails
+        is_free = state.leaving == NO_SLOT and tails[state.next_tail] == NO_SLOT
+        if is_free and wanted != state.playing:
+            _take_over(state, at_address(state.playing, slot_type), at_address(wanted, slot_type))
             state.leaving, state.playing = state.playing, wanted
-            state.crossfaded = -at_address(wanted, slot_type).preroll
-        slot = at_address(state.playing, slot_type)
-        has_dry = _move_bypass(state, rows.shape[1])
+        slot, has_dry = at_address(state.playing, slot_type), _move_bypass(state, rows.shape[1])
         if state.leaving == NO_SLOT:
             _play(state, slot, rows, has_dry)
-            return
-        old = matrix(state.old, len(rows), rows.shape[1])
-        for channel in range(len(rows)):
-            copy(rows[channel], old[channel])
-        _play(state, at_address(state.leaving, slot_type), old, has_dry)
-        _play(state, slot, rows, has_dry)
-        _crossfade(old, rows, state.crossfaded, slot.crossfade_frames)
-        state.crossfaded += rows.shape[1]
-        if state.crossfaded >= slot.crossfade_frames:
+        else:
+            leaving = at_address(state.leaving, slot_type)
+            _play_both(state, leaving, slot, rows, has_dry)
+        for k in range(len(tails)):
+            if tails[k] != NO_SLOT:
+                tail = at_address(tails[k], slot_type)
+                if k == state.next_tail:  # the oldest makes room
+                    tail.ring_frames = min(tail.ring_frames, 0)
+                if not _add_tail(state, tail, rows):
+                    tails[k] = NO_SLOT
+                    release(tail.is_in_use, 0, 0)
+        if state.leaving != NO_SLOT and state.crossfaded >= slot.crossfade_frames:
+            if slot.lets_ring:
+                tails[state.next_tail] = state.leaving
+                state.next_tail = (state.next_tail + 1) % len(tails)
+            else:
+                release(at_address(state.leaving, slot_type).is_in_use, 0, 0)
             state.leaving = NO_SLOT
-            release(state.settled, 0, slot.number)
 
     return kernel(mix)
+
+
+@kernel
+def _take_over(state: Fields, old: Fields, new: Fields) -> None:
+    release(old.is_in_use, 0, 1)
+    release(state.taken, 0, new.number)
+    state.crossfaded = -new.preroll
 
 
 @kernel
@@ -131,14 +153,18 @@ def _move_bypass(state: Fields, frames: int) -> bool:
     if step < 0 and state.bypassed == 0:
         return False
     for n in range(frames):
-        state.bypassed = min(max(state.bypassed + step, 0), state.bypass_frames)
-        state.dry_gains[n] = ramp(state.bypassed, state.bypass_frames)
+        state.bypassed = min(max(state.bypassed + step, 0), state.fade_frames)
+        state.dry_gains[n] = ramp(state.bypassed, state.fade_frames)
     return True
 
 
 @kernel
 def _play(state: Fields, slot: Fields, rows: Samples, has_dry: bool) -> None:
-    """The bypass mutes the effect's input and not its output, so that echoes ring on."""
+    """The bypass mutes the effect's input and not its output, so that echoes ring on.
+
+    Unlike a processor's own bypass, it does not delay the dry sound by the effect's latency.
+    """
+    slot.tempo.bpm = state.tempo.bpm
     run(slot.source, rows)
     if not has_dry:
         run(slot.effect, rows)
@@ -150,15 +176,47 @@ def _play(state: Fields, slot: Fields, rows: Samples, has_dry: bool) -> None:
             dry[channel, n] = gains[n] * rows[channel, n]
             rows[channel, n] -= dry[channel, n]
     run(slot.effect, rows)
-    for channel in range(channels):
-        for n in range(frames):
-            rows[channel, n] += dry[channel, n]
+    add_rows(dry, rows)
+
+
+@kernel
+def _play_both(state: Fields, old: Fields, new: Fields, rows: Samples, has_dry: bool) -> None:
+    """Crossfade their outputs; or their inputs, which leaves the old one's tail whole."""
+    old_rows = matrix(state.old, len(rows), rows.shape[1])
+    copy_rows(rows, old_rows)
+    if new.lets_ring:
+        _crossfade(old_rows, rows, state.crossfaded, new.crossfade_frames)
+    _play(state, old, old_rows, has_dry)
+    _play(state, new, rows, has_dry)
+    if not new.lets_ring:
+        _crossfade(old_rows, rows, state.crossfaded, new.crossfade_frames)
+    add_rows(old_rows, rows)
+    state.crossfaded += rows.shape[1]
 
 
 @kernel
 def _crossfade(old: Samples, new: Samples, position: int, length: int) -> None:
-    """Equal-gain crossfade, since the two signals are correlated."""
+    """Fade one out and the other in, with equal gain, since the two signals are correlated."""
     for n in range(new.shape[1]):
         gain = ramp(position + n + 1, length)
         for channel in range(len(new)):
-            new[channel, n] = gain * new[channel, n] + (1 - gain) * old[channel, n]
+            old[channel, n] *= 1 - gain
+            new[channel, n] *= gain
+
+
+@kernel
+def _add_tail(state: Fields, slot: Fields, rows: Samples) -> bool:
+    """Run a slot on silence for its `ring_frames`, then fade it. Returns whether it goes on."""
+    channels, frames = rows.shape
+    tail, frames_left = matrix(state.old, channels, frames), slot.ring_frames + state.fade_frames
+    for channel in range(channels):
+        fill(tail[channel], 0)
+    _play(state, slot, tail, False)
+    if slot.ring_frames < frames:
+        for n in range(frames):
+            gain = ramp(frames_left - n, state.fade_frames)
+            for channel in range(channels):
+                tail[channel, n] *= gain
+    add_rows(tail, rows)
+    slot.ring_frames -= frames
+    return frames_left > frames

@@ -11,7 +11,7 @@ from fdengine import checks
 from fdengine.errors import DeviceError
 from fdengine.formats.problems import STANDARD_STREAM
 from fdengine.live.devices import LISTING, Device, Side, find_device
-from fdengine.live.instruments import starts_with_instrument
+from fdengine.live.instruments import needs_input
 from fdengine.live.portaudio import JACK
 from fdengine.live.routing import ChannelList
 from fdengine.live.stream import Connection
@@ -56,13 +56,13 @@ class Options:
         if self.on_midi is not None and self.midi is None:
             raise ValueError(f"on_midi needs a port; give one as midi= ({LISTING})")
 
-    def connection(self, processor: Processor, devices: list[Device]) -> Connection:
+    def connection(self, processors: list[Processor], devices: list[Device]) -> Connection:
         """Find the devices. A file needs no input device, and nor does an instrument."""
         wanted: dict[Side, int | str | None] = {
             "output": _first_given(self.output_device, self.device)
         }
         asks_for_input = self.input_device is not None or self.input_channels is not None
-        if self.input is None and (asks_for_input or not starts_with_instrument(processor)):
+        if self.input is None and (asks_for_input or any(map(needs_input, processors))):
             wanted["input"] = _first_given(self.input_device, self.device)
         # Both sides must be of one host API, so the side that is given more exactly chooses it.
         found: dict[Side, Device] = {}
@@ -80,7 +80,7 @@ class Options:
             warnings.warn(
                 f"{found['input'].name} and {output.name} are separate devices; unless they share "
                 "a clock they drift apart, and click now and then; one device for both avoids it",
-                stacklevel=5,
+                stacklevel=4,
             )
         rate = self.sample_rate or output.sample_rate
         return Connection(source, output, rate, self.block_size, self.latency_ms, self.connect)

@@ -16,16 +16,17 @@ from typing import Any
 from fdengine.errors import DeviceError, FileError
 from fdengine.live import driver, jack
 from fdengine.live.devices import list_devices
-from fdengine.live.engine import Engine
+from fdengine.live.engine import Engine, Settings
+from fdengine.live.instruments import midi_listeners
 from fdengine.live.midi import MidiInput
 from fdengine.live.options import Options
 from fdengine.live.playback import Playback
 from fdengine.live.portaudio import JACK, PortAudio, library
 from fdengine.live.recording import Recording
 from fdengine.live.routing import ChannelList, Routing, choose_outputs, choose_sources
+from fdengine.live.slots import Spares
 from fdengine.live.stream import Stream
 from fdengine.processor import Processor
-from fdengine.processor.chain import effects_of
 
 POLL_S = 0.05
 FAST_POLL_S = 0.002  # while a caller waits for the last block
@@ -44,7 +45,14 @@ _running: set["Session"] = set()
 class Session:
     """A running stream. It holds no reference to its `Live`, which may therefore be dropped."""
 
-    def __init__(self, processor: Processor, options: Options, *, bypass: bool) -> None:
+    def __init__(
+        self,
+        processor: Processor,
+        preloaded: list[Processor],
+        options: Options,
+        settings: Settings,
+        bpm: float | None,
+    ) -> None:
         self.processor = processor
         self.failure: Exception | None = None
         self.warnings: list[str] = []
@@ -52,14 +60,20 @@ class Session:
         self.playback: Playback | None = None
         self.recording: Recording | None = None
         self.midi: MidiInput | None = None
+        self.spares: Spares | None = None
         self._portaudio = PortAudio(options.name)
         self._stream: Stream | None = None
         self._on_midi: Callable[[Any], object] | None = options.on_midi
         self._hurry = threading.Event()
+        self._routing_midi = threading.RLock()
         try:
             self._portaudio.open()
-            self._prepare(options)
-            self.engine.mixer.state.is_bypassed = bypass
+            devices = list_devices(self._portaudio)
+            self.connection = options.connection([processor, *preloaded], devices)
+            self._prepare(options, bpm)
+            self.engine.apply(settings)
+            self.spares = self.engine.mixer.spares
+            self.spares.preload(preloaded)
             self._start(options)
         except BaseException as error:
             hangs = isinstance(error, driver.NoAnswer)
@@ -84,10 +98,16 @@ class Session:
             self.finished.wait(END_LIMIT_S)
             raise
 
+    def swap(self, processor: Processor, crossfade_ms: float, *, ring_out: bool) -> None:
+        old = self.engine.mixer.swap(processor, crossfade_ms, ring_out=ring_out)
+        with self._routing_midi:
+            self.processor = processor
+        if ring_out:
+            old.detach()  # or an instrument that comes back would play each note twice
+
     # Starting.
 
-    def _prepare(self, options: Options) -> None:
-        self.connection = options.connection(self.processor, list_devices(self._portaudio))
+    def _prepare(self, options: Options, bpm: float | None) -> None:
         source, output = self.connection.input, self.connection.output
         rate = self.connection.sample_rate
         channels, outputs = choose_outputs(
@@ -110,6 +130,7 @@ class Session:
             played=self.playback.fifo if self.playback else None,
             recorded=self.recording.fifo if self.recording else None,
             seconds=options.seconds,
+            bpm=bpm,
         )
 
     def _start(self, options: Options) -> None:
@@ -127,11 +148,11 @@ class Session:
             )
         if options.midi is not None:
             name = options.name or jack.CLIENT_NAME
-            self.midi = MidiInput(options.midi, self._receive_midi, name)
+            self.midi = MidiInput(options.midi, self._receive_midi, name, self.engine.audio.tempo)
         if self.playback and self.playback.fifo.state.is_complete:
             self.playback.step()  # a short file's end is known before its first frame plays
         self._stream.start()
-        for worker in filter(None, (self.playback, self.recording, self.midi)):
+        for worker in filter(None, (self.playback, self.recording, self.midi, self.spares)):
             worker.start()
 
     # Running.
@@ -139,16 +160,15 @@ class Session:
     def _end_after_tail(self, frame: int) -> None:
         """End the stream once the effect has died away after the file's last frame."""
         engine = self.engine
-        tail = engine.mixer.latency + round(self.processor.tail_frames(engine.audio))
+        tail = engine.mixer.latency + round(self.processor._longest_tail(engine.audio))
         engine.state.file_limit = frame + tail + engine.state.fade_frames
 
     def _receive_midi(self, message: Any) -> None:
         if self._on_midi and self._on_midi(message) is True:
             return
-        # An instrument that is in the chain twice passes each message to both of its states.
-        for effect in dict.fromkeys(effects_of(self.processor)):
-            if receive := getattr(effect, "receive_midi", None):
-                receive(message)
+        with self._routing_midi:  # an instrument that is not running would store the note
+            for effect in midi_listeners(self.processor):
+                effect.receive_midi(message)
 
     def _supervise(self) -> None:
         limit_s = CLOSE_LIMIT_S
@@ -194,7 +214,7 @@ class Session:
 
     def _check_workers(self) -> None:
         """A failed input file ends the stream. If recording or MIDI fails, the sound goes on."""
-        for worker in filter(None, (self.playback, self.recording, self.midi)):
+        for worker in filter(None, (self.playback, self.recording, self.midi, self.spares)):
             if not (error := worker.failure):
                 continue
             worker.failure = None
@@ -220,6 +240,8 @@ class Session:
             self._fail(FileError(f"cannot finish {self.recording.name}: writing to it is stuck"))
         if self.playback:
             self.playback.close()
+        if self.spares:
+            self.spares.close()
         if self.midi:
             self.midi.release(server_answers=server_answers)
         self._portaudio.close(limit_s if server_answers else 0)

@@ -5,6 +5,7 @@ from typing import Any
 
 from fdengine.presets import format_1
 from fdengine.presets.catalogue import PARALLEL, find_declaration, find_effect
+from fdengine.presets.levels import levels_from_table
 from fdengine.presets.midi_map import fits_format_1, midi_from_table, midi_table
 from fdengine.presets.preset import MAX_DEPTH, TOO_DEEP, Preset, check_size, flattened
 from fdengine.presets.tables import Table, check_keys, list_of_tables, text_value, within
@@ -18,13 +19,17 @@ FORMAT = 2
 def to_tables(preset: Preset) -> Table:
     """Every value is written, so that a later change of a default cannot alter the sound."""
     chain = [_effect_table(effect, 0) for effect in flattened(preset.chain)]
-    old_chain = format_1.chain_tables(chain) if fits_format_1(preset.midi) else None
+    old_chain = (
+        format_1.chain_tables(chain) if fits_format_1(preset.midi) and not preset.levels else None
+    )
     if old_chain is None:
         check_size(preset.chain)
     tables: Table = {"format": FORMAT if old_chain is None else 1}
     if preset.description:
         tables["description"] = preset.description
     tables["chain"] = chain if old_chain is None else old_chain
+    if preset.levels:
+        tables["live"] = preset.levels
     return tables | ({"midi": midi} if (midi := midi_table(preset.midi)) else {})
 
 
@@ -68,15 +73,16 @@ def _require_word(effect: type[Processor]) -> None:
 def from_tables(tables: Table, folder: Path) -> Preset:
     """Raises ValueError, which says where the fault is. Relative paths start from `folder`."""
     _check_format(tables.get("format"))
-    check_keys(tables, required=(), optional=("format", "description", "chain", "midi"))
+    check_keys(tables, required=(), optional=("format", "description", "chain", "live", "midi"))
     if "chain" not in tables:
         raise ValueError("it has no effects; put each one under a line [[chain]]")
     chain = _chain(tables["chain"], folder, ())
     if tables["format"] > 1:  # the first format had no limit
         check_size(chain)
     description = text_value("description", tables.get("description", ""))
+    levels = levels_from_table(tables.get("live", {}))
     with within("[midi]"):
-        return Preset(chain, midi_from_table(tables.get("midi", {}), chain), description)
+        return Preset(chain, midi_from_table(tables.get("midi", {}), chain), description, levels)
 
 
 def _check_format(version: Any) -> None:

@@ -1,66 +1,109 @@
-"""What MIDI controllers do to a preset's chain, and the [midi] table that holds it."""
+"""What MIDI controllers do to a preset's chain and to its host, and the [midi] table for that."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 from fdengine import checks
-from fdengine.presets.catalogue import find_declaration, find_effect
+from fdengine.live.parameters import HOST_PARAMETERS
+from fdengine.presets.catalogue import find_declaration
 from fdengine.presets.tables import Table, check_keys, list_of_tables, text_value
 from fdengine.processor import Chain, Parameter, ParameterList
+from fdengine.processor.declarations import Gliding
+from fdengine.processor.tree import find
 
 HIGHEST_CONTROLLER = 127
+HOST = ""  # the path of what belongs to no effect
+BYPASS, TAP, NEXT, PREVIOUS = HOST_SWITCHES = "bypass", "tap", "next", "previous"
+HOST_TARGETS = *HOST_SWITCHES, *HOST_PARAMETERS
 
 
 @dataclass(frozen=True)
 class Control:
-    """A MIDI controller that turns one parameter. Several may share a controller."""
+    """One job of a MIDI controller, which may have several: a parameter to turn, or a switch."""
 
     controller: int
-    effect: int  # an index into the preset's chain, from 0
-    parameter: str
+    path: str  # of an effect, such as "2" or "2.1.3"; or HOST
+    parameter: str  # or BYPASS; for the host, one of HOST_TARGETS
     # The values at the two ends of its travel, in either order. None leaves them to the host.
     range: tuple[float, float] | None = None
+
+    @property
+    def target(self) -> tuple[str, str]:
+        return self.path, self.parameter
+
+    @property
+    def is_switch(self) -> bool:
+        return self.parameter in (HOST_SWITCHES if self.path == HOST else (BYPASS,))
 
 
 @dataclass(frozen=True)
 class MidiMap:
     controls: tuple[Control, ...] = ()
-    bypass: int | None = None  # the controller of a footswitch
+    bypass: int | None = None  # the controller of the footswitch that bypasses everything
+
+    @classmethod
+    def of(cls, jobs: list[Control]) -> "MidiMap":
+        """The reverse of `jobs`."""
+        switches = [job.controller for job in jobs if job.target == (HOST, BYPASS)]
+        others = tuple(job for job in jobs if job.target != (HOST, BYPASS))
+        return cls(others, switches[-1] if switches else None)
+
+    @property
+    def jobs(self) -> list[Control]:
+        """The controls, with the bypass as one of them."""
+        bypass = [] if self.bypass is None else [Control(self.bypass, HOST, BYPASS)]
+        return [*self.controls, *bypass]
 
 
 def check_map(midi: MidiMap, chain: Chain) -> None:
     """Raise ValueError if the mapping does not fit the chain."""
-    if midi.bypass is not None:
-        checks.whole_number("bypass", midi.bypass, 0, HIGHEST_CONTROLLER)
+    for control in midi.jobs:
+        _controller("controller", control.controller)
     for control in midi.controls:
-        _check_control(control, midi, chain)
+        whose = f"controller {control.controller}"
+        if control.controller == midi.bypass:
+            raise ValueError(f"{whose} is the bypass switch too; give one of them another number")
+        declared = _declaration(control, chain)
+        if control.range and not declared:
+            raise ValueError(f"{whose} is a switch for {control.parameter}; remove its range")
+        for end in control.range or ():
+            assert declared
+            checks.number(f"{whose}: {declared.name}", end, declared.low, declared.high)
 
 
-def _check_control(control: Control, midi: MidiMap, chain: Chain) -> None:
-    checks.whole_number("controller", control.controller, 0, HIGHEST_CONTROLLER)
-    whose = f"controller {control.controller}"
-    if control.controller == midi.bypass:
-        raise ValueError(f"{whose} is the bypass switch too; give one of them another number")
-    if not 0 <= control.effect < len(chain):
-        raise ValueError(
-            f"{whose} turns effect {control.effect + 1}, but the chain has {len(chain)}"
-        )
-    declared = find_declaration(type(chain[control.effect]), control.parameter)
+def _declaration(control: Control, chain: Chain) -> Gliding[Any, Any] | None:
+    """What a control turns, or None for a switch."""
+    name = control.parameter
+    if control.path == HOST:
+        if name not in HOST_TARGETS:
+            known = ", ".join(HOST_TARGETS)
+            raise ValueError(f"'effect' is missing for {name!r}; only {known} need none")
+        return HOST_PARAMETERS.get(name)
+    _, effect = find(chain, control.path)
+    if name == BYPASS:
+        return None
+    declared = find_declaration(type(effect), name)
     if not isinstance(declared, Parameter | ParameterList):
-        raise ValueError(f"{whose} cannot turn {declared.name}, a setting that is given once")
-    for end in control.range or ():
-        checks.number(f"{whose}: {declared.name}", end, declared.low, declared.high)
+        raise ValueError(
+            f"controller {control.controller} cannot turn {name}, a setting that is given once"
+        )
+    return declared
 
 
 def joined(first: MidiMap, second: MidiMap, effects_before: int) -> MidiMap:
     """The mapping of two presets in a row. The first one's footswitch wins."""
-    later = [replace(each, effect=each.effect + effects_before) for each in second.controls]
+
+    def moved(control: Control) -> Control:
+        place, dot, rest = control.path.partition(".")
+        return replace(control, path=place and f"{int(place) + effects_before}{dot}{rest}")
+
+    controls = dict.fromkeys([*first.controls, *map(moved, second.controls)])
     bypass = second.bypass if first.bypass is None else first.bypass
-    return MidiMap(tuple(c for c in (*first.controls, *later) if c.controller != bypass), bypass)
+    return MidiMap(tuple(each for each in controls if each.controller != bypass), bypass)
 
 
 def fits_format_1(midi: MidiMap) -> bool:
-    return True
+    return all(each.path.isdecimal() and not each.is_switch for each in midi.controls)
 
 
 def midi_table(midi: MidiMap) -> Table:
@@ -71,11 +114,10 @@ def midi_table(midi: MidiMap) -> Table:
 
 
 def _control_table(control: Control) -> Table:
-    table: Table = {
-        "controller": control.controller,
-        "effect": control.effect + 1,
-        "parameter": control.parameter,
-    }
+    table: Table = {"controller": control.controller}
+    if control.path != HOST:
+        table["effect"] = int(control.path) if control.path.isdecimal() else control.path
+    table["parameter"] = control.parameter
     return table | ({"range": [float(end) for end in control.range]} if control.range else {})
 
 
@@ -83,11 +125,12 @@ def midi_from_table(table: Any, chain: Chain) -> MidiMap:
     if not isinstance(table, dict):
         raise ValueError("the mapping must stand under a line [midi], with single brackets")
     check_keys(table, required=(), optional=("bypass", "control"))
-    controls = list_of_tables(table.get("control", []), "midi.control")
-    return MidiMap(
-        tuple(_control(control, chain) for control in controls),
-        _controller("bypass", table["bypass"]) if "bypass" in table else None,
-    )
+    jobs = [
+        _control(each, chain) for each in list_of_tables(table.get("control", []), "midi.control")
+    ]
+    if "bypass" in table:
+        jobs.append(Control(_controller("bypass", table["bypass"]), HOST, BYPASS))
+    return MidiMap.of(jobs)
 
 
 def _controller(name: str, value: Any) -> int:
@@ -95,28 +138,23 @@ def _controller(name: str, value: Any) -> int:
 
 
 def _control(table: Table, chain: Chain) -> Control:
-    check_keys(table, required=("controller", "effect", "parameter"), optional=("range",))
-    index = _index_in(chain, table["effect"])
-    declared = find_declaration(type(chain[index]), text_value("parameter", table["parameter"]))
+    check_keys(table, required=("controller", "parameter"), optional=("effect", "range"))
+    path, name = HOST, text_value("parameter", table["parameter"])
+    if "effect" in table:
+        path, effect = find(chain, _effect_name(table["effect"], chain))
+        name = BYPASS if name.lower() == BYPASS else find_declaration(type(effect), name).name
     ends = table.get("range")
     if ends is not None:
         if not isinstance(ends, list) or len(ends) != 2:
             raise ValueError(f"range = {ends!r} must be two numbers, as in: range = [0, 0.5]")
         ends = checks.number("range", ends[0]), checks.number("range", ends[1])
-    return Control(_controller("controller", table["controller"]), index, declared.name, ends)
+    return Control(_controller("controller", table["controller"]), path, name, ends)
 
 
-def _index_in(chain: Chain, effect: Any) -> int:
-    """The index of an effect given by its place, from 1, or by its name if that is enough."""
+def _effect_name(effect: Any, chain: Chain) -> str:
+    """A word or a path as it is, and a place in the chain as a path."""
     if not len(chain):
         raise ValueError("a controller has no effect to turn; add one under [[chain]]")
-    if not isinstance(effect, str):
-        return checks.whole_number("effect", effect, 1, len(chain)) - 1
-    named = find_effect(effect)
-    indexes = [index for index, link in enumerate(chain) if type(link) is named]
-    if len(indexes) != 1:
-        raise ValueError(
-            f"the chain has {named.word} {len(indexes)} times; "
-            f"give the effect's place instead, from 1 to {len(chain)}"
-        )
-    return indexes[0]
+    if isinstance(effect, str):
+        return effect
+    return str(checks.whole_number("effect", effect, 1, len(chain)))

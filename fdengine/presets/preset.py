@@ -18,6 +18,7 @@ class Preset:
     chain: Chain
     midi: MidiMap = field(default_factory=MidiMap)
     description: str = ""
+    levels: dict[str, float] = field(default_factory=dict)  # the gains of a live stream
 
     def __post_init__(self) -> None:
         check_map(self.midi, self.chain)

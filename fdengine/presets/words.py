@@ -55,6 +55,7 @@ def _followed_by(first: Preset, second: Preset) -> Preset:
         Chain(*first.chain, *second.chain),
         joined(first.midi, second.midi, len(first.chain)),
         "; ".join(filter(None, (first.description, second.description))),
+        second.levels | first.levels,
     )
 
 

@@ -21,7 +21,7 @@ UP, DOWN, RIGHT, LEFT, SHIFT_LEFT, CTRL_C = (
     "\x1b[1;2D",
     "\x03",
 )
-NOTE_ON, CONTROL_CHANGE = 0x90, 0xB0
+NOTE_ON, CONTROL_CHANGE, PROGRAM_CHANGE = 0x90, 0xB0, 0xC0
 
 
 def test_devices_lists_sound_devices_and_midi_inputs(cli, server, probe):
@@ -103,9 +103,35 @@ def test_controllers_turn_parameters_and_a_preset_keeps_them(server, probe, tmp_
     midi = read_preset(tmp_path / "preset-1.toml").midi
     assert midi.bypass == 64
     assert midi.controls == (
-        Control(1, 0, "time_ms", (100, 900)),
-        Control(11, 0, "feedback", (0, 0.99)),
+        Control(1, "1", "time_ms", (100, 900)),
+        Control(11, "1", "feedback", (0, 0.99)),
     )
+
+
+def test_a_gig_with_a_set_list_pedals_and_keys(server, probe, tmp_path):
+    soundfile.write(tmp_path / "in.wav", np.full(100, 0.25), RATE)
+    (tmp_path / "clean.toml").write_text("format = 1\nchain = []")
+    words = "live --set-list clean.toml,slapback,ensemble --input in.wav --loop --record take.wav"
+    pedals = "--midi keys --map 80=chorus.bypass --map 82=previous --map 7=volume --bpm 96"
+    with Terminal([*words.split(), *pedals.split()], server, tmp_path) as terminal:
+        for send, shown in [
+            ("", "preset 1 of 3 [1 clean] 2 slapback 3 ensemble"),
+            ("", "96 bpm"),
+            ([(PROGRAM_CHANGE, 2)], "[chorus CC 80]"),
+            ([(CONTROL_CHANGE, 80, 127), (CONTROL_CHANGE, 80, 0)], "[chorus off CC 80]"),
+            ([(CONTROL_CHANGE, 82, 127), (CONTROL_CHANGE, 82, 0)], "[2 slapback]"),
+            ([(PROGRAM_CHANGE, 9)], "there is no preset 10; the set list has 3"),
+            ("1" + 13 * "+", "CLIP gain +13 dB"),
+            ([(CONTROL_CHANGE, 7, 0)], "volume 0%"),
+            ("?", "tap the tempo"),
+        ]:
+            terminal.type(send) if isinstance(send, str) else probe.midi.extend(send)
+            terminal.expect(shown)
+        terminal.type("q")
+        status, errors = terminal.finish()
+    assert status == 0 and len(errors) == 1 and "lower --output-gain-db" in errors[0]
+    y = soundfile.read(tmp_path / "take.wav")[0]
+    assert y.max() == 1 and np.abs(np.diff(y, axis=0)).max() < 0.01
 
 
 def test_strings_play_the_notes_of_a_keyboard(server, probe, tmp_path):

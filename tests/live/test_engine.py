@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from fdengine.live.engine import Engine
+from fdengine.live.engine import Engine, Settings
 from fdengine.live.fifo import Fifo
+from fdengine.live.mixer import MOST_TAILS
 from fdengine.live.routing import Routing
 from tests.live.jack_server import RATE
 from tests.live.loopback import FADE, noise, offline
@@ -175,11 +176,121 @@ def test_swaps_and_bypasses_in_quick_succession_leave_the_sound_whole():
     engine, random = faded_in(fd.Chain()), np.random.default_rng(1)
     for _ in range(150):
         if random.random() < 0.5:
-            engine.mixer.swap(fd.Chain(), crossfade_ms=random.choice([0, 1, 20]))
+            engine.mixer.swap(fd.Chain(), random.choice([0, 1, 20]), ring_out=random.random() < 0.7)
         engine.mixer.state.is_bypassed = random.random() < 0.5
         x = noise(0.02)[: random.integers(700)]
         np.testing.assert_allclose(call(engine, x), x, atol=1e-7)
         engine.mixer.free_old_slots()
+        assert len(engine.mixer._slots) < 12
+
+
+def test_a_swap_can_let_the_old_echoes_ring_on_and_frees_them_when_they_end():
+    echo = {"time_ms": 31, "feedback": 0.3, "mix": 0.5, "max_time_ms": 100}
+    old, x = fd.Echo(**echo), noise(0.6)
+    engine = faded_in(old)
+    state = weakref.ref(old._running_states()[0])
+    y = [call(engine, x[:1001])]
+    engine.mixer.swap(fd.Chain(), 10, ring_out=True)
+    for block in np.array_split(x[1001:], 77):
+        y.append(call(engine, block))
+        engine.mixer.free_old_slots()
+    t = np.clip((np.arange(len(x))[:, None] - 1000) / 480, 0, 1)
+    share = (t * t * (3 - 2 * t)).astype(np.float32)
+    expected = x * share + offline(fd.Echo(**echo), x * (1 - share))
+    assert np.abs(expected - x)[4000:].max() > 0.01
+    np.testing.assert_allclose(np.concatenate(y), expected, atol=1e-5)
+    assert state() is None
+
+
+def test_only_the_last_few_tails_ring_and_the_oldest_fades_out():
+    def held_level():
+        return fd.Chain(fd.Delay(samples=20_000))
+
+    engine, y = faded_in(held_level()), []
+    call(engine, steady(30_000, 0.125))
+    for _ in range(MOST_TAILS + 1):
+        engine.mixer.swap(held_level(), 1, ring_out=True)
+        y.append(call(engine, steady(1500, 0.125))[:, 0])
+    np.testing.assert_allclose(y[:MOST_TAILS], 0.125, atol=1e-6)
+    assert y[-1][-1] == 0 and np.abs(np.diff(y[-1])).max() < 0.125 * 1.6 / BYPASS
+
+
+def test_a_preloaded_processor_is_not_built_at_the_swap_and_starts_at_its_present_values(
+    monkeypatch,
+):
+    first, echo = fd.Chain(), fd.Echo(time_ms=fd.Beats(0.125), mix=0.2, feedback=0, max_time_ms=99)
+    engine = faded_in(first)
+    spares = engine.mixer.spares
+    spares.preload([first, echo])
+    echo.mix, engine.audio.tempo.bpm = 1, 150
+    for _ in range(2):  # the second time, from a slot that was built after the first
+        spares.step()
+        with monkeypatch.context() as patched:
+            patched.setattr(fd.Echo, "build", None)
+            engine.mixer.swap(echo, 0, ring_out=True)
+        y = call(engine, np.eye(3000, 2, -7))[:, 0]
+        assert np.flatnonzero(np.abs(y) > 1e-4).tolist() == [7 + 2400]
+        engine.mixer.swap(first, 0, ring_out=True)
+        call(engine, steady(4000, 0))
+
+
+def test_a_tempo_that_puts_a_preloaded_processor_out_of_range_does_not_stop_the_swap():
+    engine, chorus = faded_in(fd.Chain()), fd.Chorus(rate_hz=fd.Beats(0.5))
+    engine.mixer.spares.preload([chorus])
+    engine.audio.tempo.bpm, chorus.mix = 1000, 1
+    engine.mixer.swap(chorus, 0)
+    assert call(engine, noise(0.1))[-100:].all()
+    with pytest.raises(ValueError, match="out of range"):
+        engine.mixer.swap(fd.Chorus(rate_hz=fd.Beats(0.5)), 0)
+
+
+def test_a_preloaded_instrument_does_not_store_up_the_notes_of_the_one_that_plays():
+    strings = fd.Strings()
+    engine, later = faded_in(strings, NO_INPUT), fd.Chain(strings)
+    engine.mixer.spares.preload([later])
+    strings.note_on("A3")
+    assert call(engine, 2000).any()
+    engine.mixer.spares.step()
+    engine.mixer.swap(later, 0)
+    assert not call(engine, 2000).any()
+
+
+def test_beats_follow_the_tempo_while_they_play():
+    echo = fd.Echo(time_ms=fd.Beats(0.125), mix=1, feedback=0, max_time_ms=99)
+    engine = faded_in(echo, bpm=150)
+    for bpm, frames in (150, 2400), (96, 3750):
+        engine.audio.tempo.bpm = bpm
+        call(engine, steady(RATE, 0))
+        assert call(engine, np.eye(4000, 2))[:, 0].argmax() == frames
+
+
+def test_gains_act_before_and_after_the_effects_and_glide():
+    engine = faded_in(fd.Chain())
+    engine.apply(Settings(input_gain_db=12, output_gain_db=-6, volume=0.5))
+    y = call(engine, steady(RATE // 2, 0.1))[:, 0]
+    assert y[-1] == pytest.approx(0.1 * 10 ** (6 / 20) / 4)
+    assert np.abs(np.diff(y)).max() < 0.3 / 480  # the input's rise of 0.3, in a glide of 10 ms
+    assert engine.stats.input_peaks[0] == pytest.approx(0.1 * 10 ** (12 / 20))
+    engine.apply(Settings(volume=0))
+    assert not call(engine, steady(RATE // 2))[-100:].any()
+    engine.apply(Settings())
+    np.testing.assert_array_equal(call(engine, noise(0.5))[-999:], noise(0.5)[-999:])
+
+
+def test_a_clipped_converter_is_counted_whatever_the_gain():
+    engine = Engine(fd.Chain(), RATE, STEREO)
+    engine.apply(Settings(input_gain_db=-20))
+    call(engine, [[32767 / 32768, -1], [0.99, 0]])
+    assert (engine.stats.input_clipped, engine.stats.clipped) == (2, 0)
+    assert engine.stats.input_peaks == pytest.approx((0.1, 0.1), rel=1e-3)
+
+
+def test_a_chain_after_an_instrument_keeps_its_own_bypass():
+    strings, twin, effects = fd.Strings(), fd.Strings(), fd.Chain(fd.Echo(mix=1), bypass=True)
+    engine = Engine(fd.Chain(fd.Parallel(strings), effects), RATE, NO_INPUT)
+    for each in strings, twin:
+        each.note_on("A3", frame=FADE)
+    np.testing.assert_array_equal(call(engine, 4000), offline(twin, steady(4000, 0)))
 
 
 @pytest.mark.bounds

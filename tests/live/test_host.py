@@ -7,6 +7,7 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import warnings
 import weakref
 from pathlib import Path
@@ -315,6 +316,38 @@ def test_an_exception_in_on_midi_is_named_and_the_sound_goes_on(probe, player):
     player.begin(_fail_in_on_midi)
     until(lambda: probe.midi.append((0x90, 60, 100)) or player.is_done())
     assert player.result() == "MIDI has stopped after KeyError('note_on'); the sound goes on"
+
+
+def _follow_the_clock():
+    others = []
+    with fd.Live(fd.Chain(), midi="keys", on_midi=others.append) as live:
+        return until(lambda: live.bpm, "the tempo"), others
+
+
+def test_midi_clock_sets_the_tempo_and_does_not_reach_on_midi(probe, player):
+    player.begin(_follow_the_clock)
+    began, ticks = time.monotonic(), 0
+    while not player.is_done():
+        time.sleep(max(0, began + (ticks := ticks + 1) * 60 / (24 * 133) - time.monotonic()))
+        probe.midi.append((0xF8,))
+    bpm, others = player.result()
+    assert bpm == pytest.approx(133, rel=0.2) and others == []  # test_tempo.py has the accuracy
+
+
+def _come_back_to_a_ringing_instrument():
+    strings, clean = fd.Strings(), fd.Chain()
+    live = fd.Live(strings)
+    live.preload(strings, clean)
+    with live:
+        strings.note_on("A3")
+        for processor in clean, strings:
+            live.swap(processor, crossfade_ms=1, ring_out=True)
+        result = len(strings._running_states()), live._session.connection.input is not None
+    return *result, strings._running_states(), clean._running_states()
+
+
+def test_a_set_list_opens_the_input_that_any_processor_needs_and_plays_no_note_twice(player):
+    assert player(_come_back_to_a_ringing_instrument) == (1, True, [], [])
 
 
 def _interrupt_close(record):

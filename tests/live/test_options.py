@@ -50,6 +50,8 @@ ON_WINDOWS = [
         ({"name": "a:b"}, ValueError, "no colon"),
         ({"name": "é" * 30}, ValueError, "1 to 48"),
         ({"connect": "no"}, TypeError, "True or False"),
+        ({"bpm": 0}, ValueError, "from 1 to 1000"),
+        ({"output_gain_db": 25}, ValueError, "from -60 to 24"),
     ],
 )
 def test_bad_arguments_are_refused_before_any_device_is_touched(given, kind, words):
@@ -99,14 +101,20 @@ def test_a_wrong_device_is_explained(wanted, devices, words):
 
 
 def connection(processor, devices, **given):
-    return fd.Live(processor, **given)._options.connection(processor, devices)
+    return fd.Live(processor, **given)._options.connection([processor], devices)
 
 
 def test_files_and_instruments_need_no_input_device():
-    for processor, given in (fd.Chain(fd.Strings(), fd.Echo()), {}), (fd.Echo(), {"input": "a"}):
+    for processor, given in (
+        (fd.Chain(fd.Strings(), fd.Echo()), {}),
+        (fd.Echo(), {"input": "a"}),
+        (fd.Parallel(fd.Strings(), fd.Chain(fd.Strings(), fd.Echo())), {}),
+    ):
         assert connection(processor, DEVICES[1:2], **given) == Connection(None, DEVICES[1], 48000)
     with pytest.raises(fd.DeviceError, match="no input device"):
         connection(fd.Strings(), DEVICES[1:2], input_channels=1)
+    with pytest.raises(fd.DeviceError, match="no input device"):
+        connection(fd.Parallel(fd.Strings(), fd.Chain()), DEVICES[1:2])
 
 
 @pytest.mark.filterwarnings("ignore:.*separate devices")

@@ -28,7 +28,7 @@ def assert_is_the_sample(preset):
     assert chorus.interpolator == fd.Lagrange(3)
     assert (delay.samples, delay.interpolator) == ((0, 0.37), fd.Sinc(16, band=0.6))
     assert flanger.through_zero
-    controls = Control(1, 0, "mix"), Control(11, 2, "feedback", (0.9, -0.9))
+    controls = Control(1, "1", "mix"), Control(11, "3", "feedback", (0.9, -0.9))
     assert preset.midi == MidiMap(controls, bypass=80)
     assert preset.description == "Größe ♪"
 
@@ -141,9 +141,14 @@ def test_a_missing_preset_is_explained(name, message):
         (CHORUS + "rate = 1", "did you mean 'rate_hz'?"),
         (CHORUS + "[[midi]]", "single brackets"),
         (CHORUS + "[midi]\nbypass = 128", "from 0 to 127"),
+        (CHORUS + "[live]\noutput_gain_db = 30", "in [live], output_gain_db=30 is out of range"),
+        (CHORUS + "[live]\nvolume = 1", "'volume' is not known"),
+        (CONTROL + 'parameter = "mix"', "'effect' is missing for 'mix'"),
+        (CONTROL + 'parameter = "tap"\nrange = [0, 1]', "remove its range"),
+        (CONTROL + 'effect = "1.2.1"\nparameter = "mix"', "no effect '1.2.1'"),
         (CONTROL + "effect = 1", "'parameter' is missing"),
         (CONTROL + 'effect = 2\nparameter = "mix"', "effect=2 is out of range"),
-        (CONTROL + 'effect = "echo"\nparameter = "mix"', "the chain has echo 0 times"),
+        (CONTROL + 'effect = "echo"\nparameter = "mix"', "the chain has no effect 'echo'"),
         (CONTROL + 'effect = 1\nparameter = "voices"', "a setting that is given once"),
         (CONTROL + 'effect = 1\nparameter = "mix"\nrange = 1', "must be two numbers"),
         (CONTROL + 'effect = 1\nparameter = "mix"\nrange = [0, 2]', "mix=2 is out of range"),
@@ -159,8 +164,8 @@ def test_a_fault_is_named_with_its_file_and_place(text, message):
 
 
 def test_a_mapping_must_fit_its_chain():
-    with pytest.raises(ValueError, match="turns effect 2, but the chain has 1"):
-        Preset(fd.Chain(fd.Chorus()), MidiMap((Control(1, 1, "mix"),)))
+    with pytest.raises(ValueError, match="the chain has no effect '2'"):
+        Preset(fd.Chain(fd.Chorus()), MidiMap((Control(1, "2", "mix"),)))
 
 
 def test_a_failed_save_leaves_the_old_file_and_nothing_else(monkeypatch):

@@ -12,6 +12,16 @@ def _option(metavar: str, help: str, *names: str) -> Any:
 def command(
     effects: options.Effects = None,
     preset: options.Preset = None,
+    set_list: Annotated[
+        list[str] | None,
+        _option(
+            "PRESETS", "Presets to move between while it plays: a folder, or a list with commas."
+        ),
+    ] = None,
+    load: options.Load = None,
+    bpm: options.Bpm = None,
+    input_gain_db: Annotated[float | None, _option("DB", "The gain before the effects.")] = None,
+    output_gain_db: Annotated[float | None, _option("DB", "The gain after the effects.")] = None,
     device: Annotated[
         str | None, _option("NAME", "The device for input and output: a number or part of a name.")
     ] = None,
@@ -42,7 +52,8 @@ def command(
         list[str] | None,
         _option(
             "CC=TARGET",
-            "Give a MIDI controller a job: 1=depth_ms, 11=echo.mix:0:0.5 or 64=bypass. Repeatable.",
+            "Give a MIDI controller a job, such as 1=depth_ms, 11=echo.mix:0:0.5, "
+            "80=chorus.bypass, or bypass, tap, next, previous or volume. Repeatable.",
             "--map",
         ),
     ] = None,
@@ -55,7 +66,7 @@ def command(
 ) -> None:
     """Play through effects on the sound card.
 
-    In a terminal, the arrow keys change parameters, space bypasses, s saves a preset and q
+    In a terminal, the arrow keys change parameters, space bypasses, ? lists the other keys and q
     leaves. Wear headphones: a microphone near a loudspeaker howls. 'fdengine devices' lists the
     devices and the MIDI inputs.
 
@@ -63,16 +74,18 @@ def command(
     fdengine live pitch semitones=7 chorus
     fdengine live echo --input guitar.wav --loop
     fdengine live strings --midi keystation
+    fdengine live --set-list slapback,shimmer --midi 0 --map 81=tap --map 82=next
     """
     from fdengine.cli.live.pedalboard import Pedalboard
     from fdengine.cli.live.perform import perform
+    from fdengine.cli.live.songs import read_songs
     from fdengine.live.host import Live
-    from fdengine.presets import parse_preset
 
-    chosen = parse_preset(effects or [], preset)
-    board = Pedalboard(chosen, mappings or [], has_midi=midi is not None)
+    songs = read_songs(set_list or [], preset or [], effects or [])
+    board = Pedalboard(songs, mappings or [], has_midi=midi is not None)
+    saved = songs[0].preset.levels
     board.live = Live(
-        chosen.chain,
+        songs[0].chain,
         device=device,
         input_device=input_device,
         output_device=output_device,
@@ -90,7 +103,12 @@ def command(
         on_midi=board.receive_midi if board.has_midi else None,
         name=name,
         connect=not no_connect,
+        bpm=bpm,
+        input_gain_db=saved.get("input_gain_db", 0) if input_gain_db is None else input_gain_db,
+        output_gain_db=saved.get("output_gain_db", 0) if output_gain_db is None else output_gain_db,
     )
+    if len(songs) > 1:
+        board.live.preload(*(song.chain for song in songs))
     perform(board, stdout_is_audio=record == "-")
 
 

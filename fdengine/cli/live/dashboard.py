@@ -22,13 +22,14 @@ def show_dashboard(board: Pedalboard) -> None:
     with keyboard() as read_keys, console.screen() as display:
         while board.live.active:
             while board.messages:
-                notice, shown_until = board.messages.popleft(), time.monotonic() + MESSAGE_S
+                (notice, _), shown_until = board.messages.popleft(), time.monotonic() + MESSAGE_S
             display.update(
                 screen.draw(notice if time.monotonic() < shown_until else "", console.options)
             )
             for key in map(str.lower, read_keys(FRAME_S)):
                 if key == "q":
                     return
+                screen.shows_help = key in ("?", "h") and not screen.shows_help
                 if key in actions:
                     notice = ""
                     actions[key]()
@@ -36,17 +37,31 @@ def show_dashboard(board: Pedalboard) -> None:
 
 def _actions(board: Pedalboard) -> dict[str, Callable[[], None]]:
     return {
-        "up": partial(board.select, -1),
-        "down": partial(board.select, 1),
+        "up": lambda: board.song.select(-1),
+        "down": lambda: board.song.select(1),
+        "shift+tab": lambda: board.song.select_effect(-1),
+        "\t": lambda: board.song.select_effect(1),
         "left": partial(board.nudge, -1),
         "right": partial(board.nudge, 1),
         "shift+left": partial(board.nudge, -FINE_STEPS),
         "shift+right": partial(board.nudge, FINE_STEPS),
         "page down": partial(board.nudge, -COARSE_STEPS),
         "page up": partial(board.nudge, COARSE_STEPS),
+        "r": board.reset,
+        "e": board.toggle_effect,
         " ": board.toggle_bypass,
         "b": board.toggle_bypass,
+        "n": partial(board.step, 1),
+        "p": partial(board.step, -1),
+        **{str(number): partial(board.choose, number) for number in range(1, 10)},
+        "t": board.tap,
+        "[": partial(board.nudge_level, "input_gain_db", -1),
+        "]": partial(board.nudge_level, "input_gain_db", 1),
+        "-": partial(board.nudge_level, "output_gain_db", -1),
+        "+": partial(board.nudge_level, "output_gain_db", 1),
+        "=": partial(board.nudge_level, "output_gain_db", 1),  # + without Shift
         "s": board.save,
-        "m": partial(board.learn, bypass=False),
-        "f": partial(board.learn, bypass=True),
+        "m": board.learn_knob,
+        "l": board.learn_effect_switch,
+        "f": board.learn_bypass,
     }

@@ -14,6 +14,7 @@ _ARROWS = {"A": "up", "B": "down", "C": "right", "D": "left"}
 _NAMES = {
     **{f"\x1b{mode}{code}": name for code, name in _ARROWS.items() for mode in "[O"},
     **{f"\x1b[1;2{code}": f"shift+{name}" for code, name in _ARROWS.items()},
+    "\x1b[Z": "shift+tab",
     "\x1b[5~": "page up",
     "\x1b[6~": "page down",
 }
@@ -28,6 +29,7 @@ if sys.platform == "win32":
     import msvcrt
     import time
 
+    POLL_S = 0.002  # a tap of the tempo must not wait for the next frame
     _SCAN_CODES = {"H": "up", "P": "down", "M": "right", "K": "left"}
     _SCAN_CODES |= {"I": "page up", "Q": "page down"}
 
@@ -37,7 +39,9 @@ if sys.platform == "win32":
     @contextlib.contextmanager
     def keyboard() -> Iterator[ReadKeys]:
         def read(seconds: float) -> list[str]:
-            time.sleep(seconds)
+            deadline = time.monotonic() + seconds
+            while not msvcrt.kbhit() and time.monotonic() < deadline:
+                time.sleep(POLL_S)
             keys = []
             while msvcrt.kbhit():
                 key = msvcrt.getwch()

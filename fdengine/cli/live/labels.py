@@ -11,7 +11,7 @@ NO_INPUT = "none"
 
 
 def describe(live: Live) -> dict[str, str]:
-    """What stays the same while it plays, by heading."""
+    """The devices, the latency and the files, by heading."""
     session = live._started()
     connection, routing = session.connection, session.engine.routing
     source = session.playback or connection.input

@@ -30,9 +30,7 @@ def perform(board: Pedalboard, *, stdout_is_audio: bool) -> None:
         contextlib.suppress(KeyboardInterrupt),
     ):
         if not board.has_midi and labels.describe(live)["input"] == labels.NO_INPUT:
-            board.messages.append(
-                "nothing plays this instrument; add --midi PORT or --input-channels 1"
-            )
+            board.warn("nothing plays this instrument; add --midi PORT or --input-channels 1")
         if status_log:
             status_log.follow()
         else:
@@ -49,7 +47,7 @@ def perform(board: Pedalboard, *, stdout_is_audio: bool) -> None:
     )
     if stats.clipped:
         clipped = labels.counted(stats.clipped, "sample")
-        note(f"warning: the output was clipped in {clipped}; lower the level of the input")
+        note(f"warning: the output was clipped in {clipped}; lower --output-gain-db or the input")
 
 
 def _has_terminal() -> bool:
@@ -65,7 +63,7 @@ def _warnings_as_messages_too(board: Pedalboard) -> Iterator[None]:
 
     def show(message: Warning | str, *place: Any, **named: Any) -> None:
         print_warning(message, *place, **named)
-        board.messages.append(str(message))
+        board.warn(message)
 
     with warnings.catch_warnings():  # puts `showwarning` back
         warnings.showwarning = show
@@ -79,7 +77,7 @@ def _log_as_messages(board: Pedalboard) -> Iterator[None]:
     class ToMessages(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             if record.levelno < logging.ERROR:
-                board.messages.append(record.getMessage())
+                board.warn(record.getMessage())
 
     log, handler = logging.getLogger("fdengine.live"), ToMessages()
     log.addHandler(handler)

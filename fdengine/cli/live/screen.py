@@ -1,72 +1,145 @@
 """Draws the dashboard. Everything is `Text`, so no name is ever taken for markup."""
 
+import time
+
 from rich.console import ConsoleOptions
 from rich.text import Text
 
 from fdengine.cli.live import labels
-from fdengine.cli.live.knobs import Knob
 from fdengine.cli.live.pedalboard import Pedalboard
+from fdengine.cli.live.songs import Song
+from fdengine.cli.live.table import Table
 from fdengine.cli.messages import printable
 from fdengine.live.engine import Stats
+from fdengine.presets.midi_map import HOST
 
 HEADING_WIDTH = 9
-METER_WIDTH, DIAL_WIDTH = 48, 16
+METER_WIDTH, BESIDE_METER = 32, 48  # columns
 METER_FLOOR_DB = -60
 METER_COLOURS = {"green": -12, "yellow": -3, "red": 0}  # each up to this level in dB
 METERS_A_SIDE = 2  # more channels than this share one
-LEAST_KNOB_ROWS = 3
-KEYS = "arrows select, change (shift fine, PgUp coarse)  space bypass  s save  q quit"
-SHORT_KEYS = "arrows select, change   space bypass   s save   q quit"
-MIDI_KEYS = "m learn a controller for this row   f learn the footswitch"
+CLIP_LIGHT_S = 2.0
+LEAST_TABLE_ROWS = 5
+KEYS = "arrows select, change  space bypass  e effect  s save  ? all keys  q quit"
+SHORT_KEYS = "? all keys  q quit"
+HELP = {
+    "Up Down": "select a parameter",
+    "Tab": "go to the next effect, or with Shift to the one before",
+    "Left Right": "change it: with Shift finely, with PgUp and PgDn coarsely",
+    "r": "reset it to the number or the source that it started with",
+    "e": "switch its effect off or on",
+    "Space b": "bypass everything",
+    "n p 1-9": "go to the next preset, the previous one, or that number",
+    "t": "tap the tempo",
+    "[ ]": "lower or raise the input gain",
+    "- +": "lower or raise the output gain",
+    "s": "save this preset",
+    "m l f": "learn a controller for the parameter, its effect, the bypass",
+    "q": "fade out and leave",
+}
 
 
 class Screen:
     def __init__(self, board: Pedalboard) -> None:
-        self._board, self._facts = board, labels.describe(board.live)
+        self._board, self.shows_help = board, False
         self._xruns, self._last_xrun = 0, ""
-        self._full, self._empty = "#", "."
+        self._clipped = {"in": (0, -CLIP_LIGHT_S), "out": (0, -CLIP_LIGHT_S)}  # a count, and when
+        self._bar = "#", ".", "-"
 
     def draw(self, notice: str, terminal: ConsoleOptions) -> Text:
         if not terminal.ascii_only:
-            self._full, self._empty = "━", "·"
+            self._bar = "━", "·", "─"
         width, height = terminal.size
-        stats = self._board.live.stats
-        facts = [_headed(heading, Text(_plain(fact))) for heading, fact in self._facts.items()]
-        meters = self._meters("out", stats.peaks, width)
-        if self._facts["input"] != labels.NO_INPUT:
-            meters = self._meters("in", stats.input_peaks, width) + meters
-        title, footer = self._title(stats), self._footer(notice, terminal)
-        top = [title, *facts, Text(), *meters, self._health(stats), Text()]
-        if height - len(top) - len(footer) < LEAST_KNOB_ROWS:
-            top = [title, self._health(stats)]
-        lines = [*top, *self._knobs(max(1, height - len(top) - len(footer))), *footer]
+        song, stats = self._board.song, self._board.live.stats
+        if self.shows_help:
+            keys = [Text.assemble((f"{key:12}", "bold"), job) for key, job in HELP.items()]
+            lines = [self._title(stats), Text(), *keys]
+        else:
+            table = Table(song, self._bar, has_midi=self._board.has_midi)
+            footer = self._footer(song, notice, width)
+            top = self._top(song, table, stats, width, height - len(footer))
+            lines = [*top, *table.rows(height - len(top) - len(footer), width), *footer]
         return Text("\n", no_wrap=True, overflow="crop").join(lines)
+
+    def _top(self, song: Song, table: Table, stats: Stats, width: int, room: int) -> list[Text]:
+        """All of it if every parameter fits too; or else what matters most to a player."""
+        facts = labels.describe(self._board.live)
+        about = [_headed(heading, Text(_plain(fact))) for heading, fact in facts.items()]
+        about += self._host_controllers(song)
+        sides = ["out"] if facts["input"] == labels.NO_INPUT else ["in", "out"]
+        title, health = self._title(stats), self._health(stats)
+        preset = [*self._set_list(song, width), _headed("effects", table.effects(song.chain))]
+
+        def meters(most: int) -> list[Text]:
+            return [line for side in sides for line in self._meters(side, stats, most, width)]
+
+        full = [title, *about, Text(), *meters(METERS_A_SIDE), health, Text(), *preset]
+        if len(full) + len(song.rows) + 2 <= room:
+            return full
+        short = [title, *about, *meters(1), health, *preset]
+        if len(short) + LEAST_TABLE_ROWS <= room:
+            return short
+        return [title, *meters(1), health, *preset][: max(1, room - LEAST_TABLE_ROWS)]
 
     def _title(self, stats: Stats) -> Text:
         live = self._board.live
         state = (" BYPASSED ", "bold reverse yellow") if live.bypass else ("playing", "green")
         title = Text.assemble(("fdengine live", "bold"), "  ", self._time(stats), "  ", state)
-        if self._board.has_midi and self._board.midi.bypass is not None:
-            title.append(f"  footswitch: CC {self._board.midi.bypass}", "dim")
-        return title
+        return title.append(f"  {bpm:.5g} bpm") if (bpm := live.bpm) else title
 
     def _time(self, stats: Stats) -> str:
         return labels.clock(stats.frames / self._board.live.sample_rate)
 
-    def _meters(self, side: str, peaks: tuple[float, ...], width: int) -> list[Text]:
+    def _host_controllers(self, song: Song) -> list[Text]:
+        jobs = [f"{job.parameter} CC {job.controller}" for job in song.jobs if job.path == HOST]
+        return [_headed("pedals", Text(", ".join(jobs)))] if jobs and self._board.has_midi else []
+
+    def _set_list(self, song: Song, width: int) -> list[Text]:
+        """The names, scrolled so that the present one and the next are in sight."""
+        songs = self._board.songs
+        if len(songs) == 1:
+            return [_headed("preset", Text(_plain(song.name)))] if song.name else []
+        names = [
+            Text(f" {n} {_plain(one.name)} ", "bold reverse" if one is song else "")
+            for n, one in enumerate(songs, 1)
+        ]
+        place = songs.index(song)
+        names[place] = Text(f"[{names[place].plain.strip()}]", "bold reverse")
+        count, first = f"{place + 1} of {len(songs)}  ", 0
+        room = width - HEADING_WIDTH - len(count)
+        while first < place and sum(map(len, names[first : place + 2])) > room:
+            first += 1
+        return [_headed("preset", Text.assemble(count, *names[first:]))]
+
+    def _meters(self, side: str, stats: Stats, most: int, width: int) -> list[Text]:
+        live, is_input = self._board.live, side == "in"
+        peaks = stats.input_peaks if is_input else stats.peaks
         named = {f"{side} {n}": peak for n, peak in enumerate(peaks, 1)}
-        if len(peaks) > METERS_A_SIDE:
+        if len(peaks) > most:
             named = {side: max(peaks)}
-        columns = max(4, min(METER_WIDTH, width - 2 * HEADING_WIDTH))
-        return [_headed(name, self._meter(peak, columns)) for name, peak in named.items()]
+        columns = max(4, min(METER_WIDTH, width - BESIDE_METER))
+        lines = [_headed(name, self._meter(peak, columns)) for name, peak in named.items()]
+        is_clipping = self._is_clipping(side, stats.input_clipped if is_input else stats.clipped)
+        lines[0].append_text(
+            Text.assemble(" ", ("CLIP", "bold reverse red") if is_clipping else "    ")
+        )
+        lines[0].append(f" gain {live.input_gain_db if is_input else live.output_gain_db:+.3g} dB")
+        if not is_input and live.volume < 1:
+            lines[0].append(f" volume {live.volume:.0%}")
+        return lines
+
+    def _is_clipping(self, side: str, count: int) -> bool:
+        if count != self._clipped[side][0]:
+            self._clipped[side] = count, time.monotonic()
+        return time.monotonic() - self._clipped[side][1] < CLIP_LIGHT_S
 
     def _meter(self, peak: float, columns: int) -> Text:
-        meter, peak_db = Text(), labels.decibels(peak)
+        meter, peak_db, (full, empty, _) = Text(), labels.decibels(peak), self._bar
         for colour, highest_db in METER_COLOURS.items():
             lit = round(columns * (1 - min(peak_db, highest_db) / METER_FLOOR_DB))
-            meter.append(self._full * (lit - len(meter)), colour)
-        meter.append(self._empty * (columns - len(meter)), "dim")
-        return meter.append(f" {labels.level([peak]):>7}")
+            meter.append(full * (lit - len(meter)), colour)
+        meter.append(empty * (columns - len(meter)), "dim")
+        return meter.append(f" {labels.level([peak]):>6}")
 
     def _health(self, stats: Stats) -> Text:
         if stats.xruns != self._xruns:
@@ -77,52 +150,19 @@ class Screen:
             health.append(f"   clipped {labels.counted(stats.clipped, 'sample')}", "red")
         return _headed("load", health)
 
-    def _knobs(self, room: int) -> list[Text]:
-        """As many as fit, with the selected one among them."""
-        knobs, selected = self._board.knobs, self._board.selected
-        if not knobs:
-            return [Text("There is no parameter to change.", "dim")]
-        first = max(0, min(selected - room // 2, len(knobs) - room))
-        word_width = max(len(knob.effect.word) for knob in knobs)
-        name_width = max(len(knob.name) for knob in knobs)
-        rows = []
-        for n, knob in list(enumerate(knobs))[first : first + room]:
-            is_cut = (n == first and n > 0) or (n == first + room - 1 and n < len(knobs) - 1)
-            mark = ">" if n == selected else ":" if is_cut else " "
-            word = knob.effect.word if n == first or knob.place != knobs[n - 1].place else ""
-            row = Text(f"{mark} {word:{word_width}}  ")
-            label = f"{knob.name:{name_width}} {knob.text:>10} "
-            row.append(label, "bold reverse" if n == selected else "")
-            rows.append(row.append(" ").append_text(self._dial(knob)))
-        return rows
-
-    def _dial(self, knob: Knob) -> Text:
-        low, high = knob.declared.low, knob.declared.high
-        dial = Text(" " * DIAL_WIDTH)
-        if not knob.is_wide and high > low:
-            lit = round(DIAL_WIDTH * (knob.values[0] - low) / (high - low))
-            dial = Text.assemble(
-                (self._full * lit, "cyan"), (self._empty * (DIAL_WIDTH - lit), "dim")
-            )
-        for controller in self._board.controllers_of(knob) if self._board.has_midi else ():
-            dial.append(f"  CC {controller}", "dim")
-        return dial
-
-    def _footer(self, notice: str, terminal: ConsoleOptions) -> list[Text]:
+    def _footer(self, song: Song, notice: str, width: int) -> list[Text]:
         """Two lines for a message, as a refusal is long, or else for the selected knob's help."""
-        board, width = self._board, terminal.size.width
         message = Text(_plain(notice), "yellow")
-        if not notice and board.knobs:
-            declared = board.knobs[board.selected].declared
+        if not notice and song.row and song.row.knob:
+            declared = song.row.knob.declared
             allowed = f"{declared.allowed} {declared.unit}".strip()
             message = Text(f"{declared.help} ({allowed})")
-        cut = message.plain.rfind(" ", 0, width) + 1 if len(message) > width else 0
-        lines = [
+        cut = message.plain.rfind(" ", 0, width) + 1 if len(message) > width else len(message)
+        return [
             message[:cut],
             message[cut:],
             Text(KEYS if len(KEYS) <= width else SHORT_KEYS, "dim"),
         ]
-        return [*lines, Text(MIDI_KEYS, "dim")] if board.has_midi else lines
 
 
 def _headed(heading: str, text: Text) -> Text:

@@ -1,0 +1,157 @@
+"""Does it last a gig? Ten minutes at 64 frames, with a preset change every second.
+
+The set list is every shipped preset, on a noisy tone, behind the dashboard. The JACK server is
+asynchronous, with the dummy driver and real-time priority. Another process sends MIDI through it:
+a Program Change each second, and 1000 controllers a second, which is what a MIDI cable carries.
+They turn parameters, switch effects, move the volume and tap the tempo.
+
+*Late* blocks took longer than they last. *Lost* is the share of the blocks due by the wall clock
+that did not run, and includes the cycles that the server itself misses. A change is timed from
+the sending of its message to the end of its crossfade. Memory is the median of the resident size
+over a tenth of the run, as that rises and falls with the presets that ring.
+
+`python -m benchmarks.bench_gig 30` runs for 30 seconds.
+"""
+
+import io
+import itertools
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from rich.console import Console
+
+import fdengine as fd
+from benchmarks.bench_live import sound
+from benchmarks.measure import MissingPeer, print_table, verdict
+from fdengine.cli.live.dashboard import FRAME_S
+from fdengine.cli.live.pedalboard import CHANGE_MS, Pedalboard
+from fdengine.cli.live.perform import SWITCH_INTERVAL_S
+from fdengine.cli.live.screen import Screen
+from fdengine.cli.live.songs import read_songs
+from fdengine.live.engine import TIMES_KEPT
+from fdengine.presets.storage import shipped_presets
+from tests.live.jack_server import RATE, Server, missing_packages
+from tests.live.player import Player
+
+SECONDS, BLOCK, CONTROLLERS_A_SECOND = 600, 64, 1000
+LATEST_CHANGE_MS, MOST_GROWTH_MB = 20, 5
+CONTROL_CHANGE, PROGRAM_CHANGE = 0xB0, 0xC0
+VOLUME, EFFECT_SWITCH, TAP = 7, 80, 81
+PEDALS = f"{VOLUME}=volume:0.5:1", f"{EFFECT_SWITCH}=1.bypass", f"{TAP}=tap"
+
+_kept = {}  # between the calls to a player
+
+
+def open_controller():
+    import rtmidi
+
+    _kept["port"] = rtmidi.MidiOut(rtmidi.API_UNIX_JACK, "feet").open_virtual_port("out")
+
+
+def send(seconds):
+    """Returns when each Program Change was sent."""
+    port, began, sent = _kept["port"], time.monotonic(), []
+    knobs = itertools.cycle([VOLUME, 20, 21, 22, 23])
+    for n in range(seconds * CONTROLLERS_A_SECOND):
+        time.sleep(max(0, began + n / CONTROLLERS_A_SECOND - time.monotonic()))
+        second, within = divmod(n, CONTROLLERS_A_SECOND)
+        port.send_message([CONTROL_CHANGE, next(knobs), abs(n // 5 % 254 - 127)])
+        if within == 0:
+            sent.append(time.monotonic())
+            port.send_message([PROGRAM_CHANGE, (second + 1) % len(shipped_presets())])
+        elif within in (200, 400):
+            port.send_message([CONTROL_CHANGE, EFFECT_SWITCH, 127])
+        elif second % 10 == 5 and within in (100, 600 + second % 100):
+            port.send_message([CONTROL_CHANGE, TAP, 127])
+    return sent
+
+
+def start(source):
+    def receive(message):
+        board.receive_midi(message)
+        if message.type == "program_change":
+            _kept["swapped"].append(time.monotonic())
+
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    songs = read_songs(list(shipped_presets()), [], [])
+    board = Pedalboard(songs, list(PEDALS), has_midi=True)
+    board.live = fd.Live(songs[0].chain, input=source, loop=True, midi="feet", on_midi=receive)
+    board.live.preload(*(song.chain for song in songs))
+    _kept.update(board=board, swapped=[])
+    board.live.start()
+
+
+def watch(seconds):
+    """Draw the dashboard, and collect each callback's time and the resident megabytes."""
+    board = _kept["board"]
+    live, screen = board.live, Screen(board)
+    state, console = live._session.engine.state, Console(file=io.StringIO(), width=80, height=24)
+    durations = np.full(round(1.1 * (seconds + 5) * RATE / BLOCK), 0, np.float32)
+    first = done = state.blocks
+    xruns, memory, began = state.xruns, [], time.monotonic()
+    while not live.wait(FRAME_S) and time.monotonic() - began < seconds:
+        with console.capture():
+            console.print(screen.draw("", console.options))
+        blocks = np.arange(done, done := state.blocks)
+        durations[blocks - first] = state.durations_s[blocks % TIMES_KEPT]
+        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        memory.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
+    lost = 1 - (state.blocks - first) * BLOCK / RATE / (time.monotonic() - began)
+    xruns = state.xruns - xruns
+    live.close()
+    return durations[: done - first], max(lost, 0), xruns, memory, _kept["swapped"]
+
+
+def main(seconds=SECONDS):
+    if missing := missing_packages():
+        raise MissingPeer(f"install the Debian packages {' '.join(missing)}")
+    from benchmarks import bench_gig as importable  # by the players, even if this is __main__
+
+    for name in shipped_presets():
+        fd.load_preset(name).prepare(RATE, 2)  # compile before the server runs
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(BLOCK, synchronous=False) as server,
+        Player(server.environment) as feet,
+        Player(server.environment) as rig,
+    ):
+        soundfile.write(Path(folder, "in.wav"), sound(), RATE, "FLOAT")
+        feet(importable.open_controller)
+        rig(importable.start, Path(folder, "in.wav"))
+        priority = "real-time" if server.is_realtime else "ordinary"
+        rig.begin(importable.watch, seconds)
+        sent = feet(importable.send, seconds)
+        durations, lost, xruns, memory, swapped = rig.result()
+
+    assert len(swapped) == len(sent), f"{len(sent)} changes were sent, and {len(swapped)} came"
+    changes_ms = 1000 * (np.subtract(swapped, sent) + BLOCK / RATE) + CHANGE_MS
+    late = np.count_nonzero(durations > BLOCK / RATE)
+    slow = np.count_nonzero(changes_ms > LATEST_CHANGE_MS)
+    _, early_mb, *_, last_mb = map(np.median, np.array_split(memory, 10))
+    rows = [
+        ("Callback µs: median, 99%, most", _spread(1e6 * durations), ""),
+        ("Late blocks", f"{late} of {len(durations)}", verdict(late == 0)),
+        ("Lost blocks, and xruns", f"{lost:.3%}, {xruns}", ""),
+        ("Change ms: median, 99%, most", _spread(changes_ms), ""),
+        (f"Changes over {LATEST_CHANGE_MS} ms", f"{slow} of {len(sent)}", verdict(slow == 0)),
+        (
+            "Memory MB: second tenth, last tenth",
+            f"{early_mb:.0f}, {last_mb:.0f}",
+            verdict(last_mb - early_mb < MOST_GROWTH_MB),
+        ),
+    ]
+    title = f"A set list for {seconds} s at {BLOCK} frames, {priority} priority"
+    print_table(title, ("What", "Measured", "Verdict"), rows)
+
+
+def _spread(values):
+    return ", ".join(f"{point:.0f}" for point in np.percentile(values, [50, 99, 100]))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
