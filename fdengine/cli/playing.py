@@ -3,10 +3,12 @@
 import itertools
 from collections.abc import Sequence
 
-from fdengine.presets.catalogue import find_effect
-from fdengine.presets.words import parse_effect, parse_effects
+from fdengine.presets.catalogue import NEXT_BRANCH, find_effect
+from fdengine.presets.words import Presets, parse_effect, parse_effects
 from fdengine.processor import Chain, Processor
 from fdengine.processor.notes import frequency, warn_if_midi_number
+from fdengine.processor.playable import Playable
+from fdengine.processor.tree import walk
 from fdengine.waveguide.strings import Strings
 
 VOICES = 128  # of the strings: enough for a piano piece with the pedal down
@@ -16,7 +18,7 @@ def split_notes(words: Sequence[str]) -> tuple[list[float], list[str]]:
     """The notes in hertz, and the other words."""
     notes, others = [], []
     for word in words:
-        if "=" in word or _is_effect(word):
+        if "=" in word or word == NEXT_BRANCH or _is_effect(word):
             others.append(word)
         else:
             notes.append(frequency(word))
@@ -38,16 +40,20 @@ def _is_effect(word: str) -> bool:
     return False
 
 
-def with_instrument(words: Sequence[str], preset: str | None) -> Chain:
-    """The preset and the effects, after `Strings` unless they begin with an instrument.
+def with_instrument(words: Sequence[str], presets: Presets) -> Chain:
+    """The presets and the effects, after `Strings` unless they begin with an instrument.
 
     The key=value words before any effect belong to that instrument.
     """
     pairs = list(itertools.takewhile(lambda word: "=" in word, words))
-    effects: list[Processor] = list(parse_effects(words[len(pairs) :], preset))
-    if not (effects and getattr(effects[0], "is_instrument", False)):
+    effects: list[Processor] = list(parse_effects(words[len(pairs) :], presets))
+    if not any(getattr(each, "is_instrument", False) for _, each in walk(Chain(*effects[:1]))):
         effects.insert(0, Strings(open_strings=()))
     first, values = effects[0], dict(effects[0]._values)
     if isinstance(first, Strings) and first.voices == Strings.voices.default:
         values["voices"] = VOICES
-    return Chain(parse_effect(type(first), pairs, **values), *effects[1:])
+    if isinstance(first, Playable):
+        effects[0] = parse_effect(type(first), pairs, **{"bypass": first.bypass} | values)
+    elif pairs:
+        raise ValueError(f"{pairs[0]!r} follows no effect; write it after the instrument's name")
+    return Chain(*effects)

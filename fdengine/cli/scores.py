@@ -13,12 +13,13 @@ from fdengine.files.output import Output, Progress, write_sound
 from fdengine.formats.midi import Timed, is_note, read_midi
 from fdengine.formats.problems import PathLike, python_warning
 from fdengine.processor import Chain, Format, Running
-from fdengine.processor.chain import effects_of
+from fdengine.processor.container import Container
 from fdengine.processor.dispatch import FREE
 from fdengine.processor.events import CHANNELS
 from fdengine.processor.keyboard import keyboards_in
 from fdengine.processor.notes import key_frequency
 from fdengine.processor.playable import Playable
+from fdengine.processor.tree import walk
 
 BLOCK_FRAMES = 1 << 12
 MAX_STRUM_MS = 60_000
@@ -31,6 +32,10 @@ SILENT = 1e-5  # a note's level: about 90 dB below one that is played hard
 FADE_OUT_S = 0.01  # so that a sound which is cut short does not end in a click
 
 
+def _keys_of(timed: list[Timed]) -> set[int]:
+    return {each.message[1] for each in timed if is_note(each.message)}
+
+
 class Score:
     """The notes for a chain that holds an instrument, and how long they sound.
 
@@ -40,7 +45,8 @@ class Score:
 
     def __init__(self, chain: Chain, audio: Format) -> None:
         self.chain, self.audio = chain, audio
-        self.players = [effect for effect in effects_of(chain) if isinstance(effect, Playable)]
+        self.effects = [effect for _, effect in walk(chain) if not isinstance(effect, Container)]
+        self.players = [effect for effect in self.effects if isinstance(effect, Playable)]
         self.instruments = [player for player in self.players if player.is_instrument]
         self.earliest_end_s = self.latest_end_s = 0.0
 
@@ -79,7 +85,7 @@ class Score:
             for player in self.players:
                 player.receive_midi(message, frame=self._frame(seconds))
         last_s = max(timed[-1].seconds, last_note_s + HOLD_S)
-        ring_s = max(self._ring_s(key_frequency(m[1])) for m in {m for _, m in timed} if is_note(m))
+        ring_s = max(self._ring_s(key_frequency(key)) for key in _keys_of(timed))
         if ring_s == math.inf:
             self._release_all(last_s)
             ring_s = MAX_RELEASE_S
@@ -89,9 +95,9 @@ class Score:
         self, target: PathLike, output: Output, seconds: float | None, progress: Progress
     ) -> None:
         """Write it with its peak at -1 dBFS or the output's `gain_db`: whole, or for `seconds`."""
-        effects = Chain(*(link for link in effects_of(self.chain) if link not in self.instruments))
+        effects = Chain(*(effect for effect in self.effects if effect not in self.instruments))
         earliest, latest = self._frame(self.earliest_end_s), self._frame(self.latest_end_s)
-        tail = math.ceil(effects.tail_frames(self.audio))
+        tail = math.ceil(effects._longest_tail(self.audio, latest))
         if seconds is not None:
             earliest = latest = self._frame(checks.number("--seconds", seconds, 0, MAX_SECONDS))
             tail = 0
@@ -109,7 +115,11 @@ class Score:
         return round(seconds * self.audio.sample_rate)
 
     def _ring_s(self, hz: float) -> float:
-        return max(instrument._ring_s(hz, self.audio) for instrument in self.instruments)
+        return max(
+            instrument._with(case)._ring_s(hz)
+            for instrument in self.instruments
+            for case in instrument._cases(self.audio)
+        )
 
     def _release_all(self, seconds: float) -> None:
         for player in self.players:
@@ -120,7 +130,7 @@ class Score:
     def _within_range(self, timed: list[Timed], path: PathLike) -> list[Timed]:
         """Leave out the notes that cannot be played, with a warning."""
         ranges = [player._pitch_range(self.audio.sample_rate) for player in self.players]
-        keys = {each.message[1] for each in timed if is_note(each.message)}
+        keys = _keys_of(timed)
         beyond = {key for key in keys if not all(r.holds(key_frequency(key)) for r in ranges)}
         kept, left_out = list[Timed](), list[Timed]()
         for each in timed:

@@ -15,11 +15,11 @@ from fdengine.native.state import Fields, State, type_of
 from fdengine.native.views import span
 from fdengine.processor.declarations import Count, Parameter, Size
 from fdengine.processor.dispatch import FREE, STOLEN, SUSTAINED
-from fdengine.processor.keyboard import begin_block, pitch_at, semitones_at
+from fdengine.processor.keyboard import pitch_at, semitones_at
 from fdengine.processor.notes import LOWEST_HZ, Note, PitchRange, frequency
 from fdengine.processor.playable import MAX_BEND, Playable
 from fdengine.processor.stage import Format, Stage
-from fdengine.processor.voices import add_mix, has_faded, mix_note, polyphonic
+from fdengine.processor.voices import add_mix, begin_playing, has_faded, mix_note, polyphonic
 
 SILENT = 1e-6  # a released voice ends once its level is below this, -120 dB
 LEVEL_S = 0.05  # the time constant of that level, a peak follower
@@ -161,7 +161,7 @@ def _instrument_kernel(next_sample: Callable[..., float]) -> Callable[..., None]
     play_voices = polyphonic(_start, play)
 
     def instrument(state: Fields, block: Samples) -> None:
-        begin_block(state.keyboard, state.frame, block.shape[1])
+        begin_playing(state, block.shape[1])
         play_voices(state, block.shape[1])
         add_mix(state.keyboard, state.gain_db, block)
 

@@ -1,7 +1,7 @@
 """The keyboard: the running half of a `Playable`, which knows the notes and makes no sound.
 
-For each block a kernel calls `begin_block`. An instrument then runs `voices.polyphonic`. An effect
-that only listens calls `follow_events`, and reads `keyboard.notes`.
+An instrument plays it through `voices.py`. An effect that only listens calls `begin_block` and then
+`follow_events`, and reads `keyboard.notes`.
 """
 
 from collections.abc import Sequence

@@ -119,7 +119,7 @@ class Playable(Processor):
         """The notes that it takes. A bend stops at the ends of this range."""
         return PitchRange(LOWEST_HZ, max(sample_rate, midi.KEY_HZ[-1]), type(self).__name__)
 
-    def _ring_s(self, hz: float, audio: Format) -> float:
+    def _ring_s(self, hz: float) -> float:
         """How long a note that is held takes to fall by 60 dB."""
         return math.inf
 

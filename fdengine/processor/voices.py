@@ -12,10 +12,18 @@ from fdengine.native.state import Fields
 from fdengine.native.views import span
 from fdengine.processor.dispatch import FREE, NO_NOTE, STOLEN, place_in_mix
 from fdengine.processor.events import next_frame
+from fdengine.processor.keyboard import begin_block
 from fdengine.processor.ramps import has_arrived, smoothstep7, value_at
 
 FADE_S = 0.01  # of a stolen voice
 NEPERS_PER_DB = math.log(10) / 20
+
+
+@kernel
+def begin_playing(state: Fields, frames: int) -> None:
+    """Begin an instrument's block. While it is bypassed, no note starts, and old ones ring on."""
+    state.keyboard.dispatcher.is_bypassed = state.controls.bypass.goal > 0
+    begin_block(state.keyboard, state.frame, frames)
 
 
 @functools.cache

@@ -7,10 +7,9 @@ from fdengine.native.routine import run
 from fdengine.native.state import Fields
 from fdengine.native.views import span
 from fdengine.processor import TAIL_DB, Count, Format, InterpolatorChoice, Parameter, Size, Stage
-from fdengine.processor.keyboard import begin_block
 from fdengine.processor.notes import Notes, PitchRange, frequency
 from fdengine.processor.playable import MAX_BEND, Playable
-from fdengine.processor.voices import add_mix
+from fdengine.processor.voices import add_mix, begin_playing
 from fdengine.waveguide.player import make_player
 from fdengine.waveguide.tuning import period_range
 
@@ -31,7 +30,7 @@ class Strings(Playable):
     position: Parameter = Parameter(
         0.18, 0.01, 0.99, glide_s=0, help="Where notes are plucked, as a share of the length"
     )
-    pickup: Parameter = Parameter(0.12, 0.01, 0.99, help="Where they are mono")
+    pickup: Parameter = Parameter(0.12, 0.01, 0.99, help="Where they are heard")
     sympathy: Parameter = Parameter(0.5, 0, 1, help="How hard the input drives the strings")
     gain_db: Parameter = Parameter(0, -60, 24, unit="dB", help="The level of the strings")
     dry: Parameter = Parameter(1, 0, 1, help="How much of the input is passed on")
@@ -54,7 +53,7 @@ class Strings(Playable):
         longest_period = period_range(self.interpolator, audio.sample_rate)[1]
         return self.decay_s * audio.sample_rate * TAIL_DB / 60 + longest_period
 
-    def _ring_s(self, hz: float, audio: Format) -> float:
+    def _ring_s(self, hz: float) -> float:
         return self.decay_s
 
     def _pitch_range(self, sample_rate: float) -> PitchRange:
@@ -84,6 +83,6 @@ def _strings(state: Fields, block: Samples) -> None:
     copy(span(state.brightness, 0, frames), player.brightness)
     copy(span(state.position, 0, frames), player.position)
     copy(span(state.pickup, 0, frames), player.pickup)
-    begin_block(state.keyboard, state.frame, frames)
+    begin_playing(state, frames)
     run(state.play, frames)
     add_mix(state.keyboard, state.gain_db, block)

@@ -6,22 +6,18 @@ import numpy as np
 import pytest
 import soundfile
 
-from fdengine.cli.scores import Score
-from fdengine.files.output import Output
-from fdengine.processor import Chain, Format
 from tests.formats.test_midi import on, save_song
 from tests.waveguide.partials import cents, key_hz, measure_partial
 
 DEMOS = Path(__file__).parents[2] / "demos"
 
 
-def test_the_clarinet_plays_a_midi_file_in_tune_over_two_octaves(tmp_path):
+def test_the_clarinet_plays_a_midi_file_in_tune_over_two_octaves(cli, tmp_path):
     keys, rate = range(50, 75), 44100
     notes = [message for key in keys for message in (on(key), on(key, 150, velocity=0))]
-    clarinet = runpy.run_path(DEMOS / "clarinet.py")["Clarinet"]()
-    score = Score(Chain(clarinet), Format(rate, 1, "float64"))
-    score.play_midi(save_song(tmp_path / "scale.mid", notes))
-    score.write(tmp_path / "out.wav", Output(), None, lambda *_: None)
+    options = "--midi", save_song(tmp_path / "scale.mid", notes), "--sample-rate", "44.1k"
+    done = cli("pluck", "out.wav", "--load", DEMOS / "clarinet.py", "clarinet", *options)
+    assert done.returncode == 0, done.stderr
     sound, _ = soundfile.read(tmp_path / "out.wav")
     for k, hz in enumerate(map(key_hz, keys)):
         note = sound[round((0.75 * k + 0.4) * rate) :]

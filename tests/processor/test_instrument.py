@@ -66,6 +66,14 @@ def test_notes_start_and_end_on_their_frames_and_add_to_the_input():
     assert np.array_equal(play(pickle.loads(pickle.dumps(instrument))), wanted - 0.5)
 
 
+def test_under_bypass_no_note_starts_and_old_ones_go_on():
+    instrument = Probe().prepare(RATE, dtype="float64")
+    for hz, instrument.bypass in (200.0, False), (330.0, True), (401.0, False):
+        instrument.note_on(hz)
+        y = instrument.process(np.zeros(300))
+    assert np.all(y == 601)
+
+
 def test_slides_and_bends_are_even_in_pitch_and_stop_at_the_range():
     instrument = Probe()
     instrument.note_on("A3")

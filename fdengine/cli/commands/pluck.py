@@ -41,6 +41,8 @@ def command(
         float | None, typer.Option(metavar="DB", help="The level of the peak. By default, -1.")
     ] = None,
     preset: options.Preset = None,
+    load: options.Load = None,
+    bpm: options.Bpm = None,
     channels: Annotated[int, typer.Option(metavar="N", help="2 for stereo.")] = 1,
     hold: Annotated[
         float | None,
@@ -63,7 +65,7 @@ def command(
     from fdengine.cli.playing import split_notes, with_instrument
     from fdengine.cli.scores import Score
     from fdengine.files.output import Output
-    from fdengine.processor import Format
+    from fdengine.processor import Format, Tempo
 
     for name in target, *(words or []):
         if name.lower().endswith((".mid", ".midi")):
@@ -79,7 +81,8 @@ def command(
     output = Output(sample_format=sample_format, dither=dither, gain_db=gain_db)
     rate = checks.sample_rate(sample_rate, "--sample-rate")
     channels = checks.whole_number("--channels", channels, 1, checks.MAX_CHANNELS)
-    score = Score(with_instrument(others, preset), Format(rate, channels, "float64"))
+    audio = Format(rate, channels, "float64", tempo=Tempo(bpm))
+    score = Score(with_instrument(others, preset), audio)
     if midi is None:
         score.strum(notes, strum_ms, hold)
     else:

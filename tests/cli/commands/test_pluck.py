@@ -93,6 +93,12 @@ def test_effects_follow_the_notes_with_their_tail(tmp_path):
     assert sound[RATE // 4 :][:1000] == pytest.approx(sound[:1000], abs=1e-3)
 
 
+def test_parameters_take_sources_and_instruments_may_stand_in_branches(tmp_path):
+    assert len(plucked(tmp_path, "A4", "decay_s=0.1@0,0.3@1")) == 0.3 * RATE
+    words = "parallel", "strings", "decay_s=0.1", "+", "strings", "decay_s=0.2", "end"
+    assert len(plucked(tmp_path, "A4", *words)) == 0.2 * RATE
+
+
 def test_hold_releases_the_notes(tmp_path):
     assert 0.6 < len(plucked(tmp_path, "A4", hold=0.5)) / RATE < 0.9
 
