@@ -13,6 +13,7 @@ over a tenth of the run, as that rises and falls with the presets that ring.
 `python -m benchmarks.bench_gig 30` runs for 30 seconds.
 """
 
+import contextlib
 import io
 import itertools
 import os
@@ -30,7 +31,7 @@ from benchmarks.bench_live import sound
 from benchmarks.measure import MissingPeer, print_table, verdict
 from fdengine.cli.live.dashboard import FRAME_S
 from fdengine.cli.live.pedalboard import CHANGE_MS, Pedalboard
-from fdengine.cli.live.perform import SWITCH_INTERVAL_S
+from fdengine.cli.live.perform import playing
 from fdengine.cli.live.screen import Screen
 from fdengine.cli.live.songs import read_songs
 from fdengine.live.engine import TIMES_KEPT
@@ -77,13 +78,12 @@ def start(source):
         if message.type == "program_change":
             _kept["swapped"].append(time.monotonic())
 
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
     songs = read_songs(list(shipped_presets()), [], [])
     board = Pedalboard(songs, list(PEDALS), has_midi=True)
     board.live = fd.Live(songs[0].chain, input=source, loop=True, midi="feet", on_midi=receive)
     board.live.preload(*(song.chain for song in songs))
-    _kept.update(board=board, swapped=[])
-    board.live.start()
+    _kept.update(board=board, swapped=[], stack=contextlib.ExitStack())
+    _kept["stack"].enter_context(playing(board))
 
 
 def watch(seconds):
@@ -103,7 +103,7 @@ def watch(seconds):
         memory.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
     lost = 1 - (state.blocks - first) * BLOCK / RATE / (time.monotonic() - began)
     xruns = state.xruns - xruns
-    live.close()
+    _kept["stack"].close()
     return durations[: done - first], max(lost, 0), xruns, memory, _kept["swapped"]
 
 

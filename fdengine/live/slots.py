@@ -80,6 +80,7 @@ class Spares(Worker):
         """Build them here and now, so that the caller gets any error."""
         for processor in processors:
             slot = self._build(processor)
+            processor._longest_tail(self._audio)  # a swap needs it, and the first call is slow
             self._first_bpm[processor] = slot.bpm
             self._keep(slot)
 

@@ -14,6 +14,7 @@ from fdengine.cli.live import mapping
 from fdengine.cli.live.footswitch import Footswitch
 from fdengine.cli.live.knobs import Knob
 from fdengine.cli.live.songs import Song
+from fdengine.cli.live.turns import Turns
 from fdengine.errors import Error
 from fdengine.live.host import Live
 from fdengine.live.parameters import SAVED_LEVELS
@@ -44,6 +45,7 @@ class Pedalboard:
         self._learning: tuple[Song, tuple[str, str]] | None = None  # the next controller's job
         self._refused: set[Control] = set()
         self._switches: defaultdict[int, Footswitch] = defaultdict(Footswitch)
+        self.turns = Turns(self._turn)
         self._taps = TapTempo()
         self._changing = threading.RLock()
 
@@ -161,7 +163,7 @@ class Pedalboard:
         is_press, toggles = self._switches[message.control].move(message.value)
         for job in jobs:
             if not job.is_switch:
-                self._turn(job, song, message.value)
+                self.turns.add(song, job, message.value)
             elif toggles if job.parameter == BYPASS else is_press:
                 self._switch(job, song)
         return bool(jobs)
@@ -174,7 +176,7 @@ class Pedalboard:
         verb = "switches" if job.is_switch else "turns"
         self.tell(f"controller {controller} {verb} {song.name_of(target)}")
 
-    def _turn(self, job: Control, song: Song, position: int) -> None:
+    def _turn(self, song: Song, job: Control, position: int) -> None:
         knob = song.knobs[job.target] if job.path else Knob.of_host(self.live, job.parameter)
         try:
             with self._noting_a_takeover(knob):

@@ -1,6 +1,7 @@
 """Runs a stream to its end, behind the dashboard or the status log."""
 
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -13,20 +14,32 @@ from fdengine.cli.live.keys import is_in_foreground
 from fdengine.cli.live.pedalboard import Pedalboard
 from fdengine.cli.live.status_log import StatusLog
 from fdengine.cli.messages import note, say
+from fdengine.live.host import Live
 
-SWITCH_INTERVAL_S = (
-    0.0005  # with Python's usual 5 ms, a MIDI note would wait for the screen to be drawn
-)
+# With Python's usual 5 ms, a MIDI note would wait for the screen to be drawn.
+SWITCH_INTERVAL_S = 0.0005
+
+
+@contextlib.contextmanager
+def playing(board: Pedalboard) -> Iterator[Live]:
+    """Start the stream and the knobs' thread, in an interpreter that answers MIDI quickly."""
+    sys.setswitchinterval(SWITCH_INTERVAL_S)
+    with board.live as live, contextlib.closing(board.turns):
+        gc.freeze()  # searching all of Numba's objects would hold up MIDI for a long time
+        if board.has_midi:
+            board.turns.start()
+        yield live
+    if board.turns.failure:
+        raise board.turns.failure
 
 
 def perform(board: Pedalboard, *, stdout_is_audio: bool) -> None:
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
     tell = note if stdout_is_audio else say
     status_log = None if _has_terminal() else StatusLog(board, tell)
     with (
         _log_as_messages(board),
         contextlib.nullcontext() if status_log else _warnings_as_messages_too(board),
-        board.live as live,
+        playing(board) as live,
         contextlib.suppress(KeyboardInterrupt),
     ):
         if not board.has_midi and labels.describe(live)["input"] == labels.NO_INPUT:

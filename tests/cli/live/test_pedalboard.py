@@ -27,7 +27,9 @@ def stamp(board, controller):
 
 
 def turn(board, controller, value):
-    return board.receive_midi(mido.Message("control_change", control=controller, value=value))
+    has_job = board.receive_midi(mido.Message("control_change", control=controller, value=value))
+    board.turns.step()
+    return has_job
 
 
 def test_keys_are_told_apart_however_they_arrive():
@@ -164,6 +166,15 @@ def test_a_controller_moves_a_list_as_a_whole(mapping):
     for position, expected in (127, (0, 24)), (0, (-24, 0)), (127, (0, 24)):
         turn(board, 1, position)
         assert board.live.processor[0].semitones == expected
+
+
+def test_of_a_flood_of_controllers_only_the_newest_position_is_set():
+    board = board_for("chorus", "1=mix")
+    chorus = board.live.processor[0]
+    for value in range(128):
+        board.receive_midi(mido.Message("control_change", control=1, value=value))
+    board.turns.step()
+    assert (chorus.mix, chorus._revision) == (1, 1)
 
 
 def test_paths_reach_into_a_tree_and_each_effect_has_its_footswitch():
