@@ -8,7 +8,8 @@ They turn parameters, switch effects, move the volume and tap the tempo.
 *Late* blocks took longer than they last. *Lost* is the share of the blocks due by the wall clock
 that did not run, and includes the cycles that the server itself misses. A change is timed from
 the sending of its message to the end of its crossfade. Memory is the median of the resident size
-over a tenth of the run, as that rises and falls with the presets that ring.
+over a tenth of the run, as that rises and falls with the presets that ring. *Stolen* is the share
+of the time in which a virtual machine's host ran something else, which no priority can prevent.
 
 `python -m benchmarks.bench_gig 30` runs for 30 seconds.
 """
@@ -41,6 +42,7 @@ from tests.live.player import Player
 
 SECONDS, BLOCK, CONTROLLERS_A_SECOND = 600, 64, 1000
 LATEST_CHANGE_MS, MOST_GROWTH_MB = 20, 5
+IDLE, STEAL = 3, 7  # columns of /proc/stat
 CONTROL_CHANGE, PROGRAM_CHANGE = 0xB0, 0xC0
 VOLUME, EFFECT_SWITCH, TAP = 7, 80, 81
 PEDALS = f"{VOLUME}=volume:0.5:1", f"{EFFECT_SWITCH}=1.bypass", f"{TAP}=tap"
@@ -93,6 +95,7 @@ def watch(seconds):
     state, console = live._session.engine.state, Console(file=io.StringIO(), width=80, height=24)
     durations = np.full(round(1.1 * (seconds + 5) * RATE / BLOCK), 0, np.float32)
     first = done = state.blocks
+    disturbed = _audio_thread_counts()
     xruns, memory, began = state.xruns, [], time.monotonic()
     while not live.wait(FRAME_S) and time.monotonic() - began < seconds:
         with console.capture():
@@ -102,9 +105,20 @@ def watch(seconds):
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         memory.append(pages * os.sysconf("SC_PAGE_SIZE") / 1e6)
     lost = 1 - (state.blocks - first) * BLOCK / RATE / (time.monotonic() - began)
-    xruns = state.xruns - xruns
+    xruns, disturbed = state.xruns - xruns, _audio_thread_counts() - disturbed
     _kept["stack"].close()
-    return durations[: done - first], max(lost, 0), xruns, memory, _kept["swapped"]
+    return durations[: done - first], max(lost, 0), xruns, disturbed, memory, _kept["swapped"]
+
+
+def _audio_thread_counts():
+    """Page faults and preemptions, added up over the threads that have real-time priority."""
+    counts = np.zeros(2, int)
+    for thread in Path("/proc/self/task").iterdir():
+        if os.sched_getscheduler(int(thread.name)) != os.SCHED_OTHER:
+            stat = (thread / "stat").read_text().rpartition(")")[2].split()
+            preempted = (thread / "status").read_text().partition("nonvoluntary_ctxt_switches:")[2]
+            counts += int(stat[7]) + int(stat[9]), int(preempted.split()[0])
+    return counts
 
 
 def main(seconds=SECONDS):
@@ -124,9 +138,11 @@ def main(seconds=SECONDS):
         feet(importable.open_controller)
         rig(importable.start, Path(folder, "in.wav"))
         priority = "real-time" if server.is_realtime else "ordinary"
+        ticks = _cpu_ticks()
         rig.begin(importable.watch, seconds)
         sent = feet(importable.send, seconds)
-        durations, lost, xruns, memory, swapped = rig.result()
+        durations, lost, xruns, disturbed, memory, swapped = rig.result()
+        ticks = _cpu_ticks() - ticks
 
     assert len(swapped) == len(sent), f"{len(sent)} changes were sent, and {len(swapped)} came"
     changes_ms = 1000 * (np.subtract(swapped, sent) + BLOCK / RATE) + CHANGE_MS
@@ -136,7 +152,13 @@ def main(seconds=SECONDS):
     rows = [
         ("Callback µs: median, 99%, most", _spread(1e6 * durations), ""),
         ("Late blocks", f"{late} of {len(durations)}", verdict(late == 0)),
+        ("Audio thread: page faults, preemptions", "{}, {}".format(*disturbed), ""),
         ("Lost blocks, and xruns", f"{lost:.3%}, {xruns}", ""),
+        (
+            "CPU time: busy, stolen",
+            f"{1 - ticks[IDLE] / ticks.sum():.0%}, {ticks[STEAL] / ticks.sum():.1%}",
+            "",
+        ),
         ("Change ms: median, 99%, most", _spread(changes_ms), ""),
         (f"Changes over {LATEST_CHANGE_MS} ms", f"{slow} of {len(sent)}", verdict(slow == 0)),
         (
@@ -147,6 +169,10 @@ def main(seconds=SECONDS):
     ]
     title = f"A set list for {seconds} s at {BLOCK} frames, {priority} priority"
     print_table(title, ("What", "Measured", "Verdict"), rows)
+
+
+def _cpu_ticks():
+    return np.array(Path("/proc/stat").read_text().split()[1 : STEAL + 2], int)
 
 
 def _spread(values):

@@ -1,7 +1,7 @@
 """The sound card host. Nothing is imported here, so that listing devices does not load Numba.
 
 host, options        `Live`, the public class, and its checked arguments
-session              one run of a stream: starts its parts, watches them, and ends them in order
+session, watchdog    one run of a stream: starts its parts, watches them, and ends them in order
 engine               the compiled callback, and all that it touches
 mixer                plays a processor, bypasses it, and goes over to the next
 slots, instruments   running processors for the mixer, built ahead of time; which need no input

@@ -179,7 +179,7 @@ class Live:
             if session is None:
                 self._preloaded += checked
         if session is not None and self.active:
-            session.engine.mixer.spares.preload(checked)
+            session.engine.mixer.builder.preload(checked)
 
     def swap(
         self, processor: Processor, *, crossfade_ms: float = 50, ring_out: bool = False

@@ -9,8 +9,8 @@ from fdengine.processor.tree import walk
 
 def midi_listeners(processor: Processor) -> list[Any]:
     """Each effect with a method `receive_midi(message)`, once, however often it is in the tree."""
-    effects = dict.fromkeys(effect for _, effect in walk(processor))
-    return [effect for effect in effects if hasattr(effect, "receive_midi")]
+    effects = {id(effect): effect for _, effect in walk(processor)}
+    return [effect for effect in effects.values() if hasattr(effect, "receive_midi")]
 
 
 def has_instrument(processor: Processor) -> bool:

@@ -6,7 +6,6 @@ it is not in use.
 """
 
 import functools
-import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -16,7 +15,7 @@ import numpy as np
 from fdengine.checks import Samples
 from fdengine.core.blocks.mix import ramp
 from fdengine.core.blocks.rows import add_rows, copy_rows, fill
-from fdengine.live.slots import Slot, Spares
+from fdengine.live.slots import Builder, Slot
 from fdengine.native import types
 from fdengine.native.atomics import acquire, release
 from fdengine.native.cells import new_cell, publish, published
@@ -29,7 +28,6 @@ from fdengine.processor.instance import count_clamped
 
 FADE_MS = 10  # of the bypass, and of the end of a tail
 LONGEST_PREROLL_MS = 500  # the most that a crossfade waits for the new processor's first sound
-LONGEST_TAIL_S = 3600
 MOST_TAILS = 3  # each costs as much as its processor did; one more fades out the oldest
 NO_SLOT = 0
 
@@ -41,8 +39,8 @@ class Mixer(Routine):
         self._audio = audio
         self._lock = threading.Lock()  # among Python's threads only
         self._clamped_before = 0
-        self.spares = Spares(audio, has_input=has_input)
-        first = self.spares.take(processor)
+        self.builder = Builder(audio, has_input=has_input)
+        first = self.builder.take(processor)
         self._slots = [first]
         self.latency = first.latency  # of the newest processor, in frames
         state = State(
@@ -51,8 +49,8 @@ class Mixer(Routine):
             playing=first.state.address,
             leaving=NO_SLOT,
             crossfaded=0,
-            tails=np.full(MOST_TAILS + 1, NO_SLOT, np.int64),  # a circular list of slots
-            next_tail=0,
+            tails=np.full(MOST_TAILS + 1, NO_SLOT, np.int64),  # slots, in a circular list
+            next_tail=0,  # a slot that is still there is the oldest, and must make room
             tempo=audio.tempo,
             is_bypassed=False,
             bypassed=0,  # how far the bypass has moved in, from 0 to fade_frames
@@ -73,15 +71,14 @@ class Mixer(Routine):
 
     def swap(self, processor: Processor, crossfade_ms: float, *, ring_out: bool = False) -> Slot:
         """Returns the slot that it replaces. One thread at a time may call this."""
-        audio, slot = self._audio, self.spares.take(processor)
+        audio, slot = self._audio, self.builder.take(processor)
         new = slot.state
         new.crossfade_frames = max(1, round(audio.frames(crossfade_ms)))
         new.lets_ring = ring_out
         new.preroll = 0 if ring_out else min(slot.latency, round(audio.frames(LONGEST_PREROLL_MS)))
         old = (self._slots or [slot])[-1]  # there is none if the stream has closed meanwhile
         if ring_out:
-            tail = min(old.processor._longest_tail(audio), LONGEST_TAIL_S * audio.sample_rate)
-            old.state.ring_frames = old.latency + math.ceil(tail)
+            self.builder.unmeasured.append(old)
         with self._lock:
             if self._slots:
                 new.number, self.latency = old.state.number + 1, slot.latency
@@ -123,9 +120,7 @@ def _mix_for(slot_type: Any) -> Callable[..., None]:
         for k in range(len(tails)):
             if tails[k] != NO_SLOT:
                 tail = at_address(tails[k], slot_type)
-                if k == state.next_tail:  # the oldest makes room
-                    tail.ring_frames = min(tail.ring_frames, 0)
-                if not _add_tail(state, tail, rows):
+                if not _add_tail(state, tail, rows, k == state.next_tail):
                     tails[k] = NO_SLOT
                     release(tail.is_in_use, 0, 0)
         if state.leaving != NO_SLOT and state.crossfaded >= slot.crossfade_frames:
@@ -205,18 +200,19 @@ def _crossfade(old: Samples, new: Samples, position: int, length: int) -> None:
 
 
 @kernel
-def _add_tail(state: Fields, slot: Fields, rows: Samples) -> bool:
-    """Run a slot on silence for its `ring_frames`, then fade it. Returns whether it goes on."""
+def _add_tail(state: Fields, slot: Fields, rows: Samples, must_end: bool) -> bool:
+    """Run a slot on silence until its tail is over, then fade it. Returns whether it goes on."""
     channels, frames = rows.shape
-    tail, frames_left = matrix(state.old, channels, frames), slot.ring_frames + state.fade_frames
+    tail = matrix(state.old, channels, frames)
     for channel in range(channels):
         fill(tail[channel], 0)
     _play(state, slot, tail, False)
-    if slot.ring_frames < frames:
+    if must_end or slot.faded or slot.rung >= slot.tail_frames:
         for n in range(frames):
-            gain = ramp(frames_left - n, state.fade_frames)
+            gain = 1 - ramp(slot.faded + n + 1, state.fade_frames)
             for channel in range(channels):
                 tail[channel, n] *= gain
+        slot.faded += frames
     add_rows(tail, rows)
-    slot.ring_frames -= frames
-    return frames_left > frames
+    slot.rung += frames
+    return slot.faded < state.fade_frames

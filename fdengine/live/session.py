@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
-from fdengine.errors import DeviceError, FileError
+from fdengine.errors import FileError
 from fdengine.live import driver, jack
 from fdengine.live.devices import list_devices
 from fdengine.live.engine import Engine, Settings
@@ -21,18 +21,16 @@ from fdengine.live.instruments import midi_listeners
 from fdengine.live.midi import MidiInput
 from fdengine.live.options import Options
 from fdengine.live.playback import Playback
-from fdengine.live.portaudio import JACK, PortAudio, library
+from fdengine.live.portaudio import PortAudio
 from fdengine.live.recording import Recording
 from fdengine.live.routing import ChannelList, Routing, choose_outputs, choose_sources
-from fdengine.live.slots import Spares
+from fdengine.live.slots import Builder
 from fdengine.live.stream import Stream
+from fdengine.live.watchdog import Watchdog
 from fdengine.processor import Processor
 
 POLL_S = 0.05
 FAST_POLL_S = 0.002  # while a caller waits for the last block
-STALL_S = 1.2  # with no block for this long, the stream is dead
-START_UP_S = 2.0  # of sound, during which a stream that is not on JACK may stall for longer
-LONGEST_POLL_S = 0.25  # more than this between two polls means that the process was suspended
 CLOSE_LIMIT_S = 1.5
 DEAD_CLOSE_LIMIT_S = 0.1
 DISK_LIMIT_S = 10.0
@@ -60,7 +58,7 @@ class Session:
         self.playback: Playback | None = None
         self.recording: Recording | None = None
         self.midi: MidiInput | None = None
-        self.spares: Spares | None = None
+        self.builder: Builder | None = None
         self._portaudio = PortAudio(options.name)
         self._stream: Stream | None = None
         self._on_midi: Callable[[Any], object] | None = options.on_midi
@@ -72,8 +70,8 @@ class Session:
             self.connection = options.connection([processor, *preloaded], devices)
             self._prepare(options, bpm)
             self.engine.apply(settings)
-            self.spares = self.engine.mixer.spares
-            self.spares.preload(preloaded)
+            self.builder = self.engine.mixer.builder
+            self.builder.preload(preloaded)
             self._start(options)
         except BaseException as error:
             hangs = isinstance(error, driver.NoAnswer)
@@ -136,10 +134,7 @@ class Session:
     def _start(self, options: Options) -> None:
         self._stream = Stream(self._portaudio, self.connection, self.engine)
         self._stream.open()
-        self.latency_ms = self._stream.latency_ms
-        self.client_name = None
-        if self.connection.output.system == JACK:
-            self.client_name = driver.call(lambda: jack.client_name(library()))
+        self.latency_ms, self.client_name = self._stream.latency_ms, self._stream.client_name
         if self.client_name and options.name not in (None, self.client_name):
             warnings.warn(
                 f"the JACK client is called {self.client_name}, as the name {options.name} is "
@@ -152,7 +147,8 @@ class Session:
         if self.playback and self.playback.fifo.state.is_complete:
             self.playback.step()  # a short file's end is known before its first frame plays
         self._stream.start()
-        for worker in filter(None, (self.playback, self.recording, self.midi, self.spares)):
+        self._watchdog = Watchdog(self.connection, self._stream, self.engine)
+        for worker in filter(None, (self.playback, self.recording, self.midi, self.builder)):
             worker.start()
 
     # Running.
@@ -186,35 +182,16 @@ class Session:
 
     def _watch(self) -> None:
         """Return when the fade-out is over, or raise if blocks stop before that."""
-        engine, blocks, stalled_s, polled = self.engine, 0, 0.0, time.monotonic()
-        while not engine.has_ended:
+        while not self.engine.has_ended:
             if self._hurry.wait(POLL_S):
                 time.sleep(FAST_POLL_S)
-            before, polled = polled, time.monotonic()
-            stalled_s += min(polled - before, LONGEST_POLL_S)
-            if engine.state.blocks != blocks:
-                blocks, stalled_s = engine.state.blocks, 0.0
-            if stalled_s > self._stall_limit_s() or not (self._stream and self._stream.is_active):
-                raise DeviceError(
-                    f"the audio of {self.connection.name} has stopped: the device is gone, or the "
-                    "sound server has died or frozen; reconnect or restart it, and start again"
-                )
-            engine.mixer.free_old_slots()
+            self._watchdog.check()
+            self.engine.mixer.free_old_slots()
             self._check_workers()
-
-    def _stall_limit_s(self) -> float:
-        connection = self.connection
-        block_s = (connection.block_size or 0) / connection.sample_rate
-        if connection.output.system == JACK:
-            return STALL_S + block_s
-        # An idle PulseAudio sink takes the first blocks, and may then pause for 2 s.
-        is_starting = self.engine.state.frames < START_UP_S * connection.sample_rate
-        buffer_s = max(block_s, (self.latency_ms or 0) / 1000)
-        return (driver.ANSWER_LIMIT_S if is_starting else STALL_S) + buffer_s
 
     def _check_workers(self) -> None:
         """A failed input file ends the stream. If recording or MIDI fails, the sound goes on."""
-        for worker in filter(None, (self.playback, self.recording, self.midi, self.spares)):
+        for worker in filter(None, (self.playback, self.recording, self.midi, self.builder)):
             if not (error := worker.failure):
                 continue
             worker.failure = None
@@ -240,8 +217,8 @@ class Session:
             self._fail(FileError(f"cannot finish {self.recording.name}: writing to it is stuck"))
         if self.playback:
             self.playback.close()
-        if self.spares:
-            self.spares.close()
+        if self.builder:
+            self.builder.close()
         if self.midi:
             self.midi.release(server_answers=server_answers)
         self._portaudio.close(limit_s if server_answers else 0)

@@ -1,7 +1,9 @@
 """A *slot* holds one running processor for the mixer. It is played once, and then freed."""
 
 import contextlib
+import math
 import threading
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -12,6 +14,8 @@ from fdengine.native.state import State
 from fdengine.processor import Chain, Format, Processor, Tempo
 from fdengine.processor.instance import Instance
 from fdengine.processor.sources.base import is_source
+
+LONGEST_TAIL_S = 3600
 
 
 class Slot:
@@ -35,8 +39,10 @@ class Slot:
             preroll=0,
             crossfade_frames=1,
             lets_ring=False,
-            # How long it goes on, if the next slot lets it ring.
-            ring_frames=0,
+            # If the next slot lets it ring: for how long it may, has done so, and has been fading.
+            tail_frames=round(LONGEST_TAIL_S * audio.sample_rate),
+            rung=0,
+            faded=0,
         )
         self._instances = [part for part in self.state.parts() if isinstance(part, Instance)]
         self._revisions = self._present_revisions()
@@ -51,6 +57,10 @@ class Slot:
         values = (instance.processor._values.values() for instance in self._instances)
         return any(is_source(value) for each in values for value in each)
 
+    def measure_tail(self, audio: Format) -> None:
+        tail = self.latency + self.processor._longest_tail(audio)
+        self.state.tail_frames = math.ceil(min(tail, self.state.tail_frames))
+
     def detach(self) -> None:
         """From now on, its processors' setters and notes no longer reach it."""
         for instance in self._instances:
@@ -61,16 +71,17 @@ class Slot:
         return [instance.processor._revision for instance in self._instances]
 
 
-class Spares(Worker):
-    """Keeps a clean slot ready for each preloaded processor, as building one takes milliseconds.
+class Builder(Worker):
+    """Does what is too slow for a swap: it builds slots, and works out the length of their tails.
 
-    A spare is built anew after its parameters or the tempo have changed, or it would glide in
-    from the old values.
+    It keeps a spare slot ready for each preloaded processor. That is built anew after its
+    parameters or the tempo have changed, or it would glide in from the old values.
     """
 
     def __init__(self, audio: Format, *, has_input: bool) -> None:
         super().__init__()
         self._audio, self._has_input = audio, has_input
+        self.unmeasured: deque[Slot] = deque()  # slots that have begun to ring out
         self._first_bpm: dict[Processor, float] = {}  # of each preloaded processor
         self._ready: dict[Processor, Slot] = {}
         self._playing: Processor = Chain()
@@ -80,7 +91,6 @@ class Spares(Worker):
         """Build them here and now, so that the caller gets any error."""
         for processor in processors:
             slot = self._build(processor)
-            processor._longest_tail(self._audio)  # a swap needs it, and the first call is slow
             self._first_bpm[processor] = slot.bpm
             self._keep(slot)
 
@@ -95,6 +105,9 @@ class Spares(Worker):
         return slot
 
     def step(self) -> None:
+        while self.unmeasured:
+            with contextlib.suppress(ValueError):  # at a tempo that is out of its range
+                self.unmeasured.popleft().measure_tail(self._audio)
         for processor in filter(self._may_wait, list(self._first_bpm)):
             spare, bpm = self._ready.get(processor), self._audio.tempo.bpm
             if spare is None or spare.has_changed or (spare.bpm != bpm and spare.has_sources):
@@ -103,6 +116,7 @@ class Spares(Worker):
 
     def finish(self) -> None:
         self._ready = {}
+        self.unmeasured.clear()
 
     def _may_wait(self, processor: Processor) -> bool:
         """A waiting instrument would store up the notes that are meant for the one that plays."""

@@ -55,11 +55,14 @@ class Stream:
         self._sounddevice = portaudio.sounddevice
         self._stream: Any = None
         self.latency_ms: float | None = None
+        self.client_name: str | None = None  # on JACK
 
     def open(self) -> None:
         self._call(self._open)
         self.latency_ms = total_latency_ms(self._stream.latency)
-        if self._connection.output.system != JACK:
+        if self._connection.output.system == JACK:
+            self.client_name = self._call(lambda: jack.client_name(library()))
+        else:
             # On ALSA, stopping a stream throws away what is still in the buffer.
             drain_s = (self.latency_ms or 0) / 1000 + DRAIN_MARGIN_S
             self._engine.state.drain_frames = round(drain_s * self._connection.sample_rate)

@@ -11,7 +11,7 @@ import pytest
 import soundfile
 
 import fdengine as fd
-from fdengine.live.session import STALL_S
+from fdengine.live.watchdog import STALL_S
 from tests.live.jack_server import RATE, until
 from tests.live.loopback import FADE, noise
 from tests.live.player import Player

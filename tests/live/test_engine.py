@@ -193,6 +193,7 @@ def test_a_swap_can_let_the_old_echoes_ring_on_and_frees_them_when_they_end():
     engine.mixer.swap(fd.Chain(), 10, ring_out=True)
     for block in np.array_split(x[1001:], 77):
         y.append(call(engine, block))
+        engine.mixer.builder.step()
         engine.mixer.free_old_slots()
     t = np.clip((np.arange(len(x))[:, None] - 1000) / 480, 0, 1)
     share = (t * t * (3 - 2 * t)).astype(np.float32)
@@ -220,11 +221,11 @@ def test_a_preloaded_processor_is_not_built_at_the_swap_and_starts_at_its_presen
 ):
     first, echo = fd.Chain(), fd.Echo(time_ms=fd.Beats(0.125), mix=0.2, feedback=0, max_time_ms=99)
     engine = faded_in(first)
-    spares = engine.mixer.spares
-    spares.preload([first, echo])
+    builder = engine.mixer.builder
+    builder.preload([first, echo])
     echo.mix, engine.audio.tempo.bpm = 1, 150
     for _ in range(2):  # the second time, from a slot that was built after the first
-        spares.step()
+        builder.step()
         with monkeypatch.context() as patched:
             patched.setattr(fd.Echo, "build", None)
             engine.mixer.swap(echo, 0, ring_out=True)
@@ -236,7 +237,7 @@ def test_a_preloaded_processor_is_not_built_at_the_swap_and_starts_at_its_presen
 
 def test_a_tempo_that_puts_a_preloaded_processor_out_of_range_does_not_stop_the_swap():
     engine, chorus = faded_in(fd.Chain()), fd.Chorus(rate_hz=fd.Beats(0.5))
-    engine.mixer.spares.preload([chorus])
+    engine.mixer.builder.preload([chorus])
     engine.audio.tempo.bpm, chorus.mix = 1000, 1
     engine.mixer.swap(chorus, 0)
     assert call(engine, noise(0.1))[-100:].all()
@@ -247,10 +248,10 @@ def test_a_tempo_that_puts_a_preloaded_processor_out_of_range_does_not_stop_the_
 def test_a_preloaded_instrument_does_not_store_up_the_notes_of_the_one_that_plays():
     strings = fd.Strings()
     engine, later = faded_in(strings, NO_INPUT), fd.Chain(strings)
-    engine.mixer.spares.preload([later])
+    engine.mixer.builder.preload([later])
     strings.note_on("A3")
     assert call(engine, 2000).any()
-    engine.mixer.spares.step()
+    engine.mixer.builder.step()
     engine.mixer.swap(later, 0)
     assert not call(engine, 2000).any()
 
