@@ -1,0 +1,12 @@
+"""The third host: a processor as a C library, or as an LV2 or VST3 plug-in, without Python.
+
+exporting   `export`, which checks its arguments and runs the steps below
+program     the processor built for each rate and channel count, as images and entry points
+parameters  what a host may turn, and how far
+tails       how the tail grows with the parameters
+tables      a program as C data
+library, lv2, vst3   the files of each format
+linking     the C compiler
+placing     putting the result in its place, whole or not at all
+c/          the C library, and the two wrappers over it
+"""
