@@ -5,7 +5,9 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dis
 
 LIVE_PACKAGES := libportaudio2 jackd2 pulseaudio pulseaudio-utils libasound2-plugins
 PIPE_PACKAGES := sox ffmpeg
-PLATFORM_PACKAGES := wine wine64 qemu-user pipewire-bin pipewire-jack pipewire-media-session
+C_PACKAGES := gcc libc6-dev
+PLATFORM_PACKAGES := wine wine64 qemu-user pipewire-bin pipewire-jack pipewire-media-session \
+	g++ valgrind lv2-dev lilv-utils sordi jalv juce-modules-source-data
 PEER_PACKAGES := g++ zlib1g-dev juce-modules-source-data libstk-dev faust libcsound64-dev \
 	rubberband-cli
 
@@ -16,7 +18,7 @@ demo: .venv/has-plot
 	cd build && ../$(BIN)/python ../demos/chorus.py
 
 test: lint
-	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(C_PACKAGES)
 	$(PYTEST) -rs
 	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels or bounds"
 	NUMBA_CPU_NAME=generic $(PYTEST) -m kernels
@@ -28,7 +30,7 @@ test-platforms: .venv/has-dev
 
 # The tests again, on the lowest version of every dependency.
 test-oldest: .venv/has-dev
-	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES)
+	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(C_PACKAGES)
 	sh .ci/oldest
 
 lint: .venv/has-dev

@@ -24,6 +24,7 @@ from .files.align import align as align
 from .files.batch import render_many as render_many
 from .files.render import render as render
 from .live.host import Live as Live
+from .plugins.exporting import export as export
 from .presets import load_preset as load_preset
 from .presets import save_preset as save_preset
 from .processor import Chain as Chain
