@@ -40,8 +40,8 @@ def chord(voices):
     return key_hz(30 + np.arange(voices) % 64)
 
 
-def our_job(voices, *, sounding=True, sliding=False, **settings):
-    strings = fd.Strings(voices=voices, decay_s=100, open_strings=(), **settings)
+def our_job(voices, /, *, sounding=True, sliding=False, **settings):
+    strings = fd.Strings(**{"open_strings": ()} | settings | {"voices": voices, "decay_s": 100})
     for k, hz in enumerate(chord(voices) if sounding else ()):
         strings.note_on(hz, channel=k // 64)
     if sliding:
@@ -66,11 +66,15 @@ def kit_job(interpolator):
 def report_time(stk):
     banks = [stk.twang_new(RATE, chord(64), 64) for _ in range(2)]
     out = np.zeros(FRAMES)
+    (preset,) = fd.load_preset("steel")
+    steel = {each.name: getattr(preset, each.name) for each in preset.declarations()}
     jobs = {
         ("STK Twang, string by string", 64): lambda: stk.twang_by_string(banks[0], out, FRAMES),
         ("STK Twang, frame by frame", 64): lambda: stk.twang_by_frame(banks[1], out, FRAMES),
         ("Strings", 64): our_job(64),
         ("Strings", 256): our_job(256),
+        ("The preset steel", 64): our_job(64, **steel),
+        ("The preset steel, stiff", 64): our_job(64, **steel | {"stiffness": 0.3}),
         ("Strings, stiff", 64): our_job(64, stiffness=0.5),
         ("Strings, lagrange3", 64): our_job(64, interpolator="lagrange3"),
         ("Strings, all sliding", 64): our_job(64, sliding=True),
@@ -86,10 +90,12 @@ def report_time(stk):
         for (name, voices), seconds in per_frame.items()
     ]
     print_table("Strings at 48 kHz", ["", "Voices", "ns a voice and frame", "Of one core"], rows)
-    ratio = min(list(per_frame.values())[:2]) / per_frame["Strings", 64]
+    twang = min(list(per_frame.values())[:2])
+    ratio, full = twang / per_frame["Strings", 64], twang / per_frame["The preset steel", 64]
     load = per_frame["Strings", 256] * RATE
     targets = [
         ("64 voices at least 2 times as fast as Twang", f"{ratio:.2f}", verdict(ratio >= 2)),
+        ("64 steel voices at least as fast as Twang", f"{full:.2f}", verdict(full >= 1)),
         ("256 voices under 15% of one core", f"{load:.1%}", verdict(load < 0.15)),
     ]
     print_table("Targets", ["Target", "Measured", ""], targets)

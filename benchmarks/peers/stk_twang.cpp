@@ -1,5 +1,7 @@
-// A bank of STK's Twang strings, mixed to mono in blocks, for bench_strings.py.
+// A bank of STK's Twang strings, mixed to mono in blocks, for bench_strings.py;
+// and one note of its Guitar, for bench_string_presets.py.
 
+#include <stk/Guitar.h>
 #include <stk/Twang.h>
 
 #include <algorithm>
@@ -48,6 +50,14 @@ void twang_by_frame(void* strings, double* out, int frames) {
     for (stk::Twang& string : *static_cast<Bank*>(strings)) sum += string.tick(0.0);
     out[n] = sum;
   }
+}
+
+// With the default excitation, a burst of noise. Its seed comes from the clock.
+void guitar_note(double sample_rate, double hz, double velocity, double* out, int frames) {
+  stk::Stk::setSampleRate(sample_rate);
+  stk::Guitar guitar(1);
+  guitar.noteOn(hz, velocity);
+  for (int n = 0; n < frames; ++n) out[n] = guitar.tick();
 }
 
 void twang_delete(void* strings) { delete static_cast<Bank*>(strings); }

@@ -11,7 +11,9 @@ def comb(line, x):
 """
 
 from fdengine.core.blocks.noise import noise
+from fdengine.core.blocks.rows import flushed
 from fdengine.kit.block_line import BlockLine, read_block, read_loop, write_block
+from fdengine.kit.contracts import check
 from fdengine.kit.line import Line, add, read, write
 from fdengine.kit.tube import Tube, advance
 from fdengine.kit.tuning import Tuning, tune
@@ -37,6 +39,8 @@ __all__ = [
     "Voice",
     "add",
     "advance",
+    "check",
+    "flushed",
     "frequency",
     "kernel",
     "noise",

@@ -39,7 +39,7 @@ def make_note(open_hz: float | None = None) -> State:
         first_frame=0,
         slide=make_ramp(),  # in semitones from `hz`
         has_changed=False,  # by an event, since its voice last cleared this
-        faded=0,  # frames since it was stolen
+        stolen_at=0,  # a frame
         mid=make_ramp(1.0),  # its gains into the mix
         side=make_ramp(),
         # Its voice sets these.
@@ -127,7 +127,7 @@ def place_in_mix(dispatcher: Fields, note: Fields, frame: int, frames: float) ->
 @kernel
 def _steal(note: Fields, frame: int) -> None:
     needs_fade = note.is_sounding and note.first_frame < frame
-    note.status, note.faded = STOLEN if needs_fade else FREE, 0
+    note.status, note.stolen_at = STOLEN if needs_fade else FREE, frame
 
 
 @kernel
@@ -163,11 +163,11 @@ def _priority(note: Fields) -> tuple[bool, float]:
 
 @kernel
 def _free_index(notes: Any) -> int:
-    """A free note, or else the stolen one that has faded the most."""
-    most_faded, faded = len(notes) - 1, -1
+    """A free note, or else the one that was stolen first."""
+    oldest, stolen_at = len(notes) - 1, events.NEVER
     for index, note in enumerate(notes):
         if note.status == FREE:
             return index
-        if note.status == STOLEN and note.faded > faded:
-            most_faded, faded = index, note.faded
-    return most_faded
+        if note.status == STOLEN and note.stolen_at < stolen_at:
+            oldest, stolen_at = index, note.stolen_at
+    return oldest

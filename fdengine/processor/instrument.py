@@ -155,7 +155,8 @@ def _instrument_kernel(next_sample: Callable[..., float]) -> Callable[..., None]
             model.age += 1
             n += 1
         mix_note(keyboard, note, first, span(samples, first, n - first))
-        if has_faded(keyboard, note) or not (model.is_held or note.level >= SILENT):
+        is_silent = not model.is_held and note.level < SILENT
+        if is_silent or has_faded(keyboard, note, keyboard.frame + end):
             note.status = FREE
 
     play_voices = polyphonic(_start, play)

@@ -62,10 +62,9 @@ def polyphonic(start: Callable[..., None], play: Callable[..., None]) -> Callabl
 def mix_note(keyboard: Fields, note: Fields, n: int, samples: Floats) -> None:
     """Add a voice's samples to the mix, from frame n of the block on. It may change them."""
     if note.status == STOLEN:
-        fade_frames = FADE_S * keyboard.sample_rate
+        fade_frames, faded = FADE_S * keyboard.sample_rate, keyboard.frame + n - note.stolen_at
         for k in range(len(samples)):
-            note.faded += 1
-            samples[k] *= smoothstep7(1 - note.faded / fade_frames)
+            samples[k] *= smoothstep7(1 - (faded + k + 1) / fade_frames)
     _add_scaled(samples, note.mid, keyboard.frame + n, span(keyboard.mid, n, len(samples)))
     _add_scaled(samples, note.side, keyboard.frame + n, span(keyboard.side, n, len(samples)))
 
@@ -82,8 +81,8 @@ def _add_scaled(samples: Floats, gain: Fields, frame: int, out: Floats) -> None:
 
 
 @kernel
-def has_faded(keyboard: Fields, note: Fields) -> bool:
-    return note.status == STOLEN and note.faded >= FADE_S * keyboard.sample_rate
+def has_faded(keyboard: Fields, note: Fields, frame: int) -> bool:
+    return note.status == STOLEN and frame - note.stolen_at >= FADE_S * keyboard.sample_rate
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Strings: a polyphonic instrument that is also an effect."""
 
+from typing import Any
+
 from fdengine.checks import Samples
 from fdengine.core.blocks.rows import copy, fill, flushed
 from fdengine.native.compiler import kernel
@@ -9,9 +11,18 @@ from fdengine.native.views import span
 from fdengine.processor import TAIL_DB, Count, Format, InterpolatorChoice, Parameter, Size, Stage
 from fdengine.processor.notes import Notes, PitchRange, frequency
 from fdengine.processor.playable import MAX_BEND, Playable
-from fdengine.processor.voices import add_mix, begin_playing
+from fdengine.processor.voices import NEPERS_PER_DB, add_mix, begin_playing
+from fdengine.waveguide.body import Resonances, resonances_in, ring_seconds
+from fdengine.waveguide.knock import KNOCK_S
 from fdengine.waveguide.player import make_player
+from fdengine.waveguide.polarisation import HIGHEST_OCTAVE, LOWEST_OCTAVE, octaves_from_pivot
 from fdengine.waveguide.tuning import period_range
+
+_PLAYER_SETTINGS = (
+    *("stiffness", "dynamics", "decay_tilt", "brightness_tilt", "seed"),
+    *("prompt_share", "prompt_decay", "detune_cents", "coupling"),
+    *("thump", "thump_hz", "scrape"),
+)
 
 
 class Strings(Playable):
@@ -34,11 +45,39 @@ class Strings(Playable):
     sympathy: Parameter = Parameter(0.5, 0, 1, help="How hard the input drives the strings")
     gain_db: Parameter = Parameter(0, -60, 24, unit="dB", help="The level of the strings")
     dry: Parameter = Parameter(1, 0, 1, help="How much of the input is passed on")
+    hardness: Parameter = Parameter(
+        0, -6, 6, unit="octaves", glide_s=0, help="How much further up a pluck's spectrum reaches"
+    )
+    variation: Parameter = Parameter(0, 0, 1, glide_s=0, help="How much plucks differ by chance")
+    width: Parameter = Parameter(
+        0, -1, 1, glide_s=0, help="How far low notes lie to the left, and high ones to the right"
+    )
     open_strings: Notes = Notes("E2,A2,D3,G3,B3,E4", help="Strings that only the input plays")
     stiffness: Size = Size(0, 0, 1, help="How far the partials are stretched")
     voices: Count = Count(32, 1, 1024, help="How many notes may sound at once")
     bend_range: Size = Size(2, 0, MAX_BEND, unit="semitones", help="A MIDI pitch wheel's reach")
     interpolator: InterpolatorChoice = InterpolatorChoice("thiran3")
+    dynamics: Size = Size(0, 0, 1, help="How much duller a soft pluck is")
+    decay_tilt: Size = Size(0, -2, 1, help="Doublings of the decay for each octave above A3")
+    brightness_tilt: Size = Size(0, -0.5, 0.5, help="Brightness added for each octave above A3")
+    prompt_share: Size = Size(
+        0, 0, 0.95, help="How much of a pluck goes into a second polarisation, which dies sooner"
+    )
+    prompt_decay: Size = Size(0.3, 0.05, 1, help="Its decay, as a share of the main one's")
+    detune_cents: Size = Size(1, 0, 20, unit="cents", help="How sharp it is, which makes beats")
+    coupling: Size = Size(0, 0, 1, help="How hard it drives all strings through the bridge")
+    body: Resonances = Resonances("none", help="Peaking filters through which all is heard")
+    thump: Size = Size(0, 0, 4, help="The level of the thump that a pluck gives the body")
+    thump_hz: Size = Size(150, 40, 2000, unit="Hz", help="Its frequency")
+    scrape: Size = Size(0, 0, 1, help="The level of the noise of a pluck")
+    seed: Count = Count(0, 0, 2**31 - 1, help="Which random plucks there are")
+
+    def check_together(self, values: dict[str, Any]) -> None:
+        if values["coupling"] and not values["prompt_share"]:
+            raise ValueError(
+                f"coupling={values['coupling']:g} does nothing with prompt_share=0, since only the "
+                "prompt polarisation drives the bridge; raise prompt_share, or set coupling=0"
+            )
 
     def build(self, audio: Format) -> Stage:
         open_hz = [frequency(note) for note in self.open_strings]
@@ -46,15 +85,23 @@ class Strings(Playable):
         keyboard = self._keyboard(
             audio, voices=self.voices, bend_range=self.bend_range, open_hz=open_hz
         )
-        player = make_player(keyboard, self.interpolator, stiffness=self.stiffness)
+        player = make_player(
+            keyboard,
+            self.interpolator,
+            body=resonances_in(self.body),
+            **{name: self._values[name] for name in _PLAYER_SETTINGS},
+        )
         return Stage(_strings, keyboard=keyboard, play=player, player=player.state)
 
     def tail_frames(self, audio: Format) -> float:
         longest_period = period_range(self.interpolator, audio.sample_rate)[1]
-        return self.decay_s * audio.sample_rate * TAIL_DB / 60 + longest_period
+        scale = 2 ** max(self.decay_tilt * LOWEST_OCTAVE, self.decay_tilt * HIGHEST_OCTAVE)
+        body_s = ring_seconds(resonances_in(self.body)) * TAIL_DB * NEPERS_PER_DB
+        body_s += KNOCK_S if self.thump or self.scrape else 0.0
+        return (scale * self.decay_s * TAIL_DB / 60 + body_s) * audio.sample_rate + longest_period
 
     def _ring_s(self, hz: float) -> float:
-        return self.decay_s
+        return self.decay_s * 2 ** (self.decay_tilt * octaves_from_pivot(hz))
 
     def _pitch_range(self, sample_rate: float) -> PitchRange:
         shortest, longest = period_range(self.interpolator, sample_rate)
@@ -83,6 +130,9 @@ def _strings(state: Fields, block: Samples) -> None:
     copy(span(state.brightness, 0, frames), player.brightness)
     copy(span(state.position, 0, frames), player.position)
     copy(span(state.pickup, 0, frames), player.pickup)
+    copy(span(state.hardness, 0, frames), player.hardness)
+    copy(span(state.variation, 0, frames), player.variation)
+    copy(span(state.width, 0, frames), player.width)
     begin_playing(state, frames)
     run(state.play, frames)
     add_mix(state.keyboard, state.gain_db, block)

@@ -32,7 +32,7 @@ STARTS = {
 
 
 # These act only on notes.
-UNHEARD = {("strings", "position"), ("strings", "release_s")}
+UNHEARD = {("strings", key) for key in ("position", "release_s", "hardness", "variation", "width")}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this Delay started with too little look-ahead")
 

@@ -95,6 +95,8 @@ def test_a_shipped_preset_is_complete_and_changes_the_sound_at_a_usable_level(na
     write_preset(preset, "again.toml")
     assert Path("again.toml").read_text() == shipped_presets()[name].read_text()
     assert preset.description
+    if isinstance(preset.chain[0], fd.Strings):  # an instrument is heard through its notes
+        preset.chain[0].note_on("E2", 1)
     y = preset.chain(x, 16000)
     assert -9 < 20 * np.log10(y.std() / x.std()) < 1
     assert (y - x).std() > 0.1 * x.std()

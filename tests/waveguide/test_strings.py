@@ -317,5 +317,5 @@ def test_wild_playing_stays_finite_and_then_falls_asleep():
         assert np.all(np.abs(running.process(x)) < 100)
     strings.decay_s = 0.05
     assert not running.process(np.zeros(2 * RATE))[-100:].any()
-    assert not any(note.is_sounding for note in running.instance.state.keyboard.notes)
+    assert not any(note.is_sounding for note in running.instance.fields.keyboard.notes)
     assert running.clamped == 0
