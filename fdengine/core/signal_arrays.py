@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from fdengine import checks
 from fdengine.checks import Samples
-from fdengine.core.ring import MAX_SAMPLES
 
+MAX_SAMPLES = 1 << 30  # in a result that dwarfs its input
 _BLOCK_SAMPLES = 1 << 18
 
 

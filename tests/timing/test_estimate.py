@@ -1,3 +1,4 @@
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -171,6 +172,7 @@ def test_tiny_and_sparse_signals_give_a_finite_number():
         (np.full((100, 2), 0.3), {}, "other is silent"),
         ([], {}, "0 frames"),
         ([0, 1, np.nan, 3], {}, "frame 2"),
+        (np.c_[noise(100), np.zeros(100)], {"per_channel": True}, r"other\[:, 1\] is silent"),
         (np.ones((2, 1000)), {}, "transpose"),
         (noise(100), {"max_delay": -1}, "max_delay"),
         (noise(100), {"weighting": "scot"}, "'phat'"),
@@ -185,3 +187,110 @@ def test_bad_input_is_refused(other, options, words):
 def test_filter_slope_near_nyquist_does_not_bias_white_noise(delay):
     white = np.random.default_rng(0).standard_normal(48000)
     assert fd.estimate_delay(white, fd.delay(white, delay)) == pytest.approx(delay, abs=1e-4)
+
+
+def test_each_channel_gets_its_own_delay():
+    x, delays = noise(6001), np.array([0, 3.37, -41.5, 0.02])
+    array = np.column_stack([shifted(x, delay) for delay in delays]) * [1, -1, 0.01, 5]
+    assert fd.estimate_delay(x, array, per_channel=True) == pytest.approx(delays, abs=1e-3)
+    assert fd.estimate_delay(array, x, per_channel=True) == pytest.approx(-delays, abs=1e-3)
+    pairwise = fd.estimate_delay(array, array[:, ::-1], per_channel=True)
+    assert pairwise == pytest.approx(delays[::-1] - delays, abs=1e-3)
+    assert fd.estimate_delay(x, x, per_channel=True).shape == (1,)
+    with pytest.raises(ValueError, match="2 channels and other has 4"):
+        fd.estimate_delay(array[:, :2], array, per_channel=True)
+    with pytest.warns(UserWarning, match="in channel 1 is unreliable"):
+        fd.estimate_delay(x, np.c_[x, noise(6001, 1)], per_channel=True)
+
+
+def baseband(frames, delay, low, high):
+    """Complex noise between two fractions of Nyquist, of either sign."""
+    band = 2 * np.fft.fftfreq(frames)
+    spectrum = np.random.default_rng(5).normal(size=2 * frames).view(complex)
+    return np.fft.ifft(
+        spectrum * ((low < band) & (band < high)) * np.exp(-1j * np.pi * band * delay)
+    )
+
+
+@pytest.mark.parametrize("band", [(-0.8, 0.8), (-0.6, -0.5), (0.1, 0.85)])
+@pytest.mark.parametrize("phase", [0, 1.3, np.pi / 2, np.pi])
+@pytest.mark.parametrize("weighting", [None, "phat"])
+def test_complex_signals_are_timed_whatever_their_phase(band, phase, weighting):
+    early, late = (baseband(9000, delay, *band)[500:7777] for delay in (0, -123.37))
+    late = (np.exp(1j * phase) * late + 0.1j).astype("complex64")
+    assert fd.estimate_delay(early, late, weighting=weighting) == pytest.approx(-123.37, abs=1e-3)
+
+
+def test_complex_signals_without_a_delay_get_a_warning():
+    with pytest.warns(UserWarning, match="nothing in common"):
+        fd.estimate_delay(baseband(5000, 0, -1, 1), noise(5000))
+    carrier = np.exp(0.3j * np.arange(5000))
+    with pytest.warns(UserWarning, match="bare carrier"):
+        fd.estimate_delay(carrier, 1j * carrier)
+
+
+LONG = 400_000  # frames; two of these are matched in blocks
+
+
+@pytest.mark.parametrize(
+    ("colour", "delay", "options"),
+    [
+        ("white", 0.5, {}),
+        ("brown", -4321.81, {}),
+        ("bass", 17.37, {"max_delay": 100}),
+        ("treble", 5000.25, {}),
+        ("pink", -250.5, {"weighting": "phat"}),
+    ],
+)
+def test_long_signals_are_timed_as_well(colour, delay, options):
+    early, late = excerpts(noise(LONG + 20000, **COLOURS[colour]), delay, LONG)
+    found = fd.estimate_delay(early.astype("float32"), 3 - late[:-77], **options)
+    assert found == pytest.approx(delay, abs=1e-4)
+
+
+def test_long_complex_signals_are_timed():
+    early, late = (baseband(LONG, delay, -0.2, 0.5) for delay in (0, 30000.37))
+    assert fd.estimate_delay(early, 1j * late) == pytest.approx(30000.37, abs=1e-4)
+
+
+def test_all_of_a_long_signal_counts_against_noise():
+    """At -17 dB in both, no excerpt shows the delay."""
+    x = noise(LONG)
+    found = fd.estimate_delay(with_noise(x, -17, 1), with_noise(shifted(x, 7.3), -17, 2))
+    assert found == pytest.approx(7.3, abs=0.2)
+
+
+def test_long_signals_that_share_little_are_timed():
+    x = noise(2 * LONG, slope=-0.5) * np.where(np.arange(2 * LONG) < LONG, 1, 0.003)
+    late = shifted(x, 0.3)
+    assert fd.estimate_delay(x[:LONG], late[LONG - 5000 :]) == pytest.approx(-394999.7, abs=1e-3)
+    assert fd.estimate_delay(x, late[700000:700300]) == pytest.approx(-699999.7, abs=1e-3)
+    assert fd.estimate_delay(np.eye(1, LONG)[0], np.eye(1, LONG, 7)[0]) == pytest.approx(
+        7, abs=1e-3
+    )
+
+
+def test_a_loud_chorus_that_comes_twice_does_not_mislead():
+    chorus = 2 * noise(100000)
+    song = np.r_[noise(250000, 1), chorus, noise(80000, 2), chorus, noise(150000, 3)]
+    assert fd.estimate_delay(song, np.r_[song[300000:], noise(90000, 4)]) == pytest.approx(-300000)
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [(lambda x: x[::-1], "nothing in common"), (lambda x: np.r_[x, x], "fits as well")],
+)
+def test_long_signals_get_the_same_warnings(other, words):
+    x = noise(LONG, slope=-0.5)
+    with pytest.warns(UserWarning, match=words):
+        fd.estimate_delay(x, other(x))
+
+
+def test_long_signals_are_not_copied():
+    x = np.random.default_rng(6).integers(-999, 999, (3_000_000, 2), "int16")
+    tracemalloc.start()
+    found = fd.estimate_delay(x[500:], x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == pytest.approx(500, abs=1e-6)
+    assert peak < 8 * len(x)
