@@ -1,13 +1,16 @@
-"""Resampling beside soxr and libsamplerate, and delay estimates beside a parabola.
+"""Resampling beside soxr and libsamplerate; the error and the cost of measuring and of propagating.
 
 Speed: five seconds of stereo float32 noise in one call, least of several turns, per sample of
 output. Error: the largest difference from the true tone, of 100 tones up to 0.89 of the lower
 Nyquist frequency. A peer whose pass band is narrower droops there, so the error up to 0.5 is
 given too. Aliasing: the strongest line that any tone above that band leaves below it. Band edge:
 where a tone is 3 dB down. Estimates: 40 delays of one second of noise, shifted by the FFT.
+Cost: five minutes of mono float32 at 48 kHz. Memory is the peak that tracemalloc sees, less the
+result.
 """
 
 import math
+import tracemalloc
 
 import numpy as np
 from scipy import fft, signal
@@ -18,6 +21,7 @@ from benchmarks.measure import MissingPeer, least_times, print_table, verdict
 RATES = [(44100, 48000), (48000, 44100), (48000, 16000), (48000, 48002.4), (48000, 31415.9)]
 TARGET_DB, BAND = -95, 0.89
 MERITS = "Faster", "More accurate up to 0.5", f"More accurate up to {BAND}", "Less aliasing"
+MAX_MEGABYTES = 150
 FRAMES, EDGE = 3000, 700  # at the lower rate
 
 
@@ -127,10 +131,50 @@ def compare_estimates():
     print_table("Error of a delay, in samples", ["Signal", "fdengine", "Parabola", "Target"], rows)
 
 
+def working_megabytes(job):
+    tracemalloc.start()
+    result = np.asarray(job())
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return (peak - result.nbytes) / 1e6
+
+
+def cost_row(name, ours, peer_name, peer, target):
+    times = least_times({"ours": ours, "peer": peer}, 2)
+    ratio, megabytes = times["ours"] / times["peer"], working_megabytes(ours)
+    row = [name, f"{times['ours']:.2f}", peer_name, f"{ratio:.2f}", f"{megabytes:.0f}"]
+    met = verdict(ratio <= target and megabytes <= MAX_MEGABYTES)
+    return [*row, f"{target} times, {MAX_MEGABYTES} MB: {met}"]
+
+
+def compare_costs(seconds=300, rate=48000):
+    x = np.random.default_rng(2).standard_normal(seconds * rate, np.float32)
+    late = fd.delay(x, 1234.37)
+    estimate, correlate = lambda: fd.estimate_delay(x, late), lambda: signal.correlate(late, x)
+    rows = [cost_row("estimate_delay", estimate, "scipy.signal.correlate", correlate, 1)]
+    time, microphones = np.arange(len(x)) / rate, np.array([[-0.1, 0, 0], [0.1, 0, 0]])
+    for name, speed in ("passing at 30 m/s", 30), ("passing at 1 m/s", 1):
+        path = np.c_[10 * np.sin(speed * time / 10), 0 * time + 3, 0 * time]
+        delays = np.column_stack([np.linalg.norm(path - each, axis=1) for each in microphones])
+        delays *= rate / 343
+        rows.append(
+            cost_row(
+                f"propagate, {name}",
+                lambda path=path: fd.propagate(x, rate, path, microphones),
+                "fd.delay, antialiased",
+                lambda delays=delays: fd.delay(x, delays, antialias=True),
+                4,
+            )
+        )
+    header = ["Call", "Seconds", "Peer", "Time against the peer's", "Working MB", "Target"]
+    print_table(f"The cost of {seconds} s of mono", header, rows)
+
+
 def main():
     for rates in RATES:
         compare_resamplers(*rates)
     compare_estimates()
+    compare_costs()
 
 
 if __name__ == "__main__":

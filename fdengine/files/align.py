@@ -2,37 +2,43 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from fdengine import checks
+from fdengine.checks import Samples
 from fdengine.errors import Error
 from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.seekable import FileRecording
 from fdengine.formats.atomic import AtomicFile
 from fdengine.formats.audio import containers
 from fdengine.formats.audio.reader import Reader
-from fdengine.formats.metadata.markers import moved
+from fdengine.formats.metadata.markers import moved, warped
+from fdengine.formats.metadata.model import Metadata
 from fdengine.formats.problems import STANDARD_STREAM, PathLike, explained, file_name
-from fdengine.timing.drift import OUTLIER, Timing, measure
+from fdengine.timing.alignment import PPM, Aligner, Finding
+from fdengine.timing.drift import Task
 from fdengine.timing.matching import is_phat
-from fdengine.timing.search import Trend
-
-PPM = 1e-6
-WHOLE = 2e-4  # samples. A delay this near to a whole number is one, and the copy is exact.
-NOTICEABLE = 0.5  # samples, over the whole overlap
-MAX_OFF_TREND = 0.15  # of the windows
+from fdengine.timing.search import MAX_DRIFT, Trend
+from fdengine.timing.tracking.tracked_delay import Jump
 
 
 @dataclass(frozen=True, kw_only=True)
 class Alignment:
     """What `align` found. Frame n of the reference is heard at
-    `n * (1 + drift_ppm / 1e6) + delay` in the other, both counted at `sample_rate`."""
+    `n * (1 + drift_ppm / 1e6) + delay` in the other, both counted at `sample_rate`.
+
+    With `follow`, that holds up to the first of the `jumps`, and to within `wander` samples.
+    Without it, those two say what was left in.
+    """
 
     delay: float
     drift_ppm: float
     inverted: bool
     sample_rate: int
+    jumps: tuple[Jump, ...] = ()  # the defaults also serve pickles from release 0.1
+    wander: float = 0.0
 
 
 def align(
@@ -41,6 +47,7 @@ def align(
     target: PathLike | None = None,
     *,
     drift: bool = False,
+    follow: bool = False,
     max_delay_s: float | None = None,
     weighting: str | None = None,
     sample_format: str | None = None,
@@ -56,20 +63,23 @@ def align(
 
     Args:
         target: Without one, nothing is written.
-        drift: Also measure and remove a steady difference between the clocks, up to 1000 ppm.
+        drift: Also measure and remove a steady difference between the clocks, up to 1%.
+        follow: Remove wow, drift and jumps, piece by piece. What is missing from `other` is left
+            silent, and what was added to it is skipped.
         max_delay_s: Look no further than this, early or late.
         weighting: As in `estimate_delay`.
         sample_format, dither, normalize, gain_db: As in `render`.
         progress: Called with the work done and the total.
 
     Raises:
-        Error: A file is silent, or the two have nothing in common. Nothing is written then.
+        Error: A file is silent, the two have nothing in common, or their speeds differ by more
+            than 1%. Nothing is written then.
         FileError: A file cannot be read or written.
 
     Example:
         found = fd.align("camera.wav", "recorder.wav", "in_step.wav", drift=True)
     """
-    checks.switches(drift=drift)
+    checks.switches(drift=drift, follow=follow)
     phat = is_phat(weighting)
     limit_s = math.inf if max_delay_s is None else checks.number("max_delay_s", max_delay_s, 0)
     output = Output(
@@ -79,46 +89,72 @@ def align(
     report = progress or (lambda done, total: None)
     with Reader(reference, seekable=True) as first, Reader(other, seekable=True) as second:
         rate = first.sample_rate
-        early, late = _open_recording(first, rate), _open_recording(second, rate)
-        work = early.frames * (1 if target is None else 2)  # searching, then writing
-        timing = measure(
-            early,
-            late,
-            max_delay=min(limit_s * rate, early.frames + late.frames),
-            phat=phat,
-            drift=drift,
-            report=lambda share: report(round(share * early.frames), work),
-        )
+        early, late = open_recording(first, rate), open_recording(second, rate)
+        work, done = early.frames * (1 if target is None else 2), 0  # searching, then writing
+
+        def searched(share: float) -> None:
+            nonlocal done
+            report(done := max(done, round(share * early.frames)), work)
+
+        longest = min(limit_s * rate, early.frames + late.frames)
+        limit = Trend(longest, MAX_DRIFT if drift and not follow else 0.0)
+        names = f"{first.name} and {second.name}"
+        aligner = Aligner(Task(early, late, limit, phat, drift), rate, names, max_delay_s)
+        found = aligner.followed(searched) if follow else aligner.steady(searched)
         first.close()
-        trend = _chosen_trend(timing, f"{first.name} and {second.name}", drift, phat, max_delay_s)
+        if found.doubt:
+            warnings.warn(f"{names} {found.doubt}", stacklevel=2)
         if target is not None:
-            scale, dtype = 1 / (1 + trend.drift), output.working_type(second)
+            blocks, metadata = _in_step(found, late, second, early.frames, rate, output)
             write_blocks(
-                late.blocks(trend.delay, early.frames, 1 + trend.drift, dtype),
+                blocks,
                 target,
                 second,
                 output,
                 frames=early.frames,
                 sample_rate=rate,
-                metadata=moved(
-                    second.metadata,
-                    scale=scale / late.speed,
-                    shift=-trend.delay * scale,
-                    sample_rate=None if late.speed == 1 else rate,
-                ),
-                progress=lambda done, _: report(early.frames + done, work),
+                metadata=metadata,
+                progress=lambda written, _: report(early.frames + written, work),
             )
     report(work, work)
-    inverted = timing is not None and timing.inverted
     return Alignment(
-        delay=trend.delay, drift_ppm=trend.drift / PPM, inverted=inverted, sample_rate=rate
+        delay=found.trend.delay,
+        drift_ppm=found.trend.drift / PPM,
+        inverted=found.inverted,
+        sample_rate=rate,
+        jumps=found.jumps,
+        wander=found.wander,
     )
+
+
+def _in_step(
+    found: Finding, recording: FileRecording, file: Reader, frames: int, rate: int, output: Output
+) -> tuple[Iterator[Samples], Metadata]:
+    """The moved sound, and metadata whose markers have moved with it."""
+    (delay, drift), warp, dtype = found.trend, found.warp, output.working_type(file)
+    scale, shift = 1 / (1 + drift) / recording.speed, -delay / (1 + drift)
+    metadata = file.metadata
+    if warp:  # first what departs from the trend, which then moves the clock and the rate too
+        metadata = warped(
+            metadata,
+            lambda frame: (warp.moved(frame / recording.speed) - shift) / scale,
+            tempo_ratio=1.0,
+        )
+    new_rate = None if recording.speed == 1 else rate
+    metadata = moved(metadata, scale=scale, shift=shift, sample_rate=new_rate)
+    if warp:
+        return recording.blocks_at(warp.runs(frames), dtype), metadata
+    return recording.blocks(delay, frames, 1 + drift, dtype), metadata
+
+
+def require_two_inputs(reference: PathLike, other: PathLike) -> None:
+    if file_name("the reference", reference) == file_name("the input", other) == STANDARD_STREAM:
+        raise ValueError("only one of the two recordings can be standard input; name the other")
 
 
 def _checked_names(reference: PathLike, other: PathLike, target: PathLike | None) -> str | None:
     """Refuse what can be refused before a long search."""
-    if file_name("the reference", reference) == file_name("the input", other) == STANDARD_STREAM:
-        raise ValueError("only one of the two recordings can be standard input; name the other")
+    require_two_inputs(reference, other)
     if target is None:
         return None
     target = file_name("the output", target)
@@ -129,49 +165,8 @@ def _checked_names(reference: PathLike, other: PathLike, target: PathLike | None
     return target
 
 
-def _open_recording(file: Reader, sample_rate: int) -> FileRecording:
+def open_recording(file: Reader, sample_rate: int) -> FileRecording:
     recording = FileRecording(file, sample_rate)
     if not recording.levels.any():
-        raise Error(f"{file.name} is silent, so it cannot be aligned; give a file with sound")
+        raise Error(f"{file.name} is silent, so it has no delay; give a file with sound")
     return recording
-
-
-def _chosen_trend(
-    timing: Timing | None, names: str, drift: bool, phat: bool, max_delay_s: float | None
-) -> Trend:
-    """The delay to take out, after whatever the user should know about it."""
-    if timing is None:
-        within = "" if max_delay_s is None else f" within a delay of {max_delay_s:g} s"
-        raise Error(f"{names} have nothing in common{within}; check that they hold the same sound")
-    if drift and math.isinf(timing.drift_uncertainty):
-        raise Error(f"{names} have too little in common to show a drift; align them without it")
-    if doubt := _doubt(timing, drift, phat):
-        warnings.warn(f"{names} {doubt}", stacklevel=3)
-    if drift:
-        return timing.trend
-    delay = float(timing.trend.at(timing.middle))
-    return Trend(float(round(delay)) if abs(delay - round(delay)) < WHOLE else delay, 0.0)
-
-
-def _doubt(timing: Timing, drift: bool, phat: bool) -> str:
-    slope, uncertainty = abs(timing.trend.drift), timing.drift_uncertainty
-    if timing.repeats:
-        return "fit as well at other delays, since the sound repeats; limit the delay"
-    if timing.off_trend > MAX_OFF_TREND:
-        return (
-            f"have another delay in {timing.off_trend:.0%} of the places measured, as after an "
-            "edit, a dropout or a move; align the parts one by one"
-        )
-    if not drift and slope * timing.span > NOTICEABLE and slope > OUTLIER * uncertainty:
-        return (
-            f"drift apart by {slope / PPM:.3g} ppm, or {slope * timing.span:.1f} samples; "
-            "remove that with --drift (drift=True in Python)"
-        )
-    if drift and uncertainty * timing.span > NOTICEABLE:
-        return f"give a drift that is uncertain by {uncertainty / PPM:.2g} ppm; use longer files"
-    if not phat and timing.scatter > NOTICEABLE:
-        return (
-            f"give delays that scatter by {timing.scatter:.1f} samples; if they were recorded in "
-            "a room, use --weighting phat (weighting='phat' in Python)"
-        )
-    return ""

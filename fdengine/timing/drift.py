@@ -13,7 +13,8 @@ import numpy as np
 
 from fdengine.checks import Floats
 from fdengine.timing.matching import Match, is_silent, match
-from fdengine.timing.search import MAX_DRIFT, Recording, Report, Trend, loudest_windows, search
+from fdengine.timing.recording import LEVEL_HOP, Recording
+from fdengine.timing.search import MAX_DRIFT, Report, Trend, loudest_windows, search
 
 WINDOW = 1 << 15  # frames
 MAX_WINDOWS = 128
@@ -24,6 +25,10 @@ FIRST_REACH, LATER_REACH = 1 << 14, 16
 MIN_CLEAR = 0.25  # the share of windows that must have one best delay
 SETTLED = 2e-4  # samples: a correction that needs no further round
 ON_TREND = 2.0  # samples
+EVEN = 0.1  # samples; a jump of half a sample puts some window further off
+LOUD = 0.1  # of the usual power of a window that matches
+AUDIBLE = 0.01  # of the same
+END_WINDOW = 1 << 12
 OUTLIER = 4.0  # standard deviations
 
 
@@ -38,6 +43,8 @@ class Timing:
     scatter: float  # of the windows about the trend, in samples
     inverted: bool
     off_trend: float  # the share of windows that clearly have another delay
+    unmatched: float  # the share of loud windows that are not on the trend
+    is_even: bool  # every window with sound in it lies closely on the trend
     repeats: bool  # most windows fit as well at another delay
 
 
@@ -58,7 +65,7 @@ class _Fit:
 
 
 @dataclass(frozen=True)
-class _Task:
+class Task:
     reference: Recording
     other: Recording
     limit: Trend  # the longest delay allowed at each time, either way
@@ -66,27 +73,24 @@ class _Task:
     drift: bool
 
 
-def measure(
-    reference: Recording,
-    other: Recording,
-    *,
-    max_delay: float,
-    phat: bool,
-    drift: bool,
-    report: Report,
-) -> Timing | None:
-    """None if the two have nothing in common. With `drift`, `max_delay` holds at the start."""
-    task = _Task(reference, other, Trend(max_delay, MAX_DRIFT if drift else 0.0), phat, drift)
-    for trend, anchors in search(reference, other, task.limit, report):
-        if timing := _refine(task, trend, anchors):
+def measure(task: Task, report: Report) -> Timing | None:
+    """None if the two have nothing in common."""
+    for trend, anchors in search(task.reference, task.other, task.limit, report):
+        if timing := refine(task, trend, anchors, (0, task.reference.frames), MAX_DRIFT):
             return timing
     return None
 
 
-def _refine(task: _Task, trend: Trend, anchors: Floats) -> Timing | None:
-    """Refine a rough trend, which is known to hold at the times in `anchors`."""
-    starts, frames = _windows(task, trend)
-    reaches = [FIRST_REACH + MAX_DRIFT * np.abs(anchors - start).min() for start in starts]
+def refine(
+    task: Task, trend: Trend, anchors: Floats | None, span: tuple[float, float], max_drift: float
+) -> Timing | None:
+    """Refine a rough trend within a span of the reference. It is known to hold at the times in
+    `anchors`, or else throughout."""
+    starts, frames = _windows(task, trend, span)
+    reaches: list[float] = [
+        FIRST_REACH + (0 if anchors is None else MAX_DRIFT * np.abs(anchors - start).min())
+        for start in starts
+    ]
     clear: set[int] | None = None
     for _ in range(MAX_ROUNDS):
         measurements = [
@@ -99,12 +103,20 @@ def _refine(task: _Task, trend: Trend, anchors: Floats) -> Timing | None:
         if clear is None:  # only the first round looks far enough to tell
             clear = {measured.start for measured in measurements if measured.match.rival is None}
             repeats = len(clear) < MIN_CLEAR * len(measurements)
-        fit = _fit(measurements)
+        fit = _fit(measurements, max_drift)
         moved = max(abs(fit.trend.at(r.time) - trend.at(r.time)) for r in measurements)
         trend, reaches = fit.trend, [LATER_REACH + OUTLIER * fit.scatter] * len(starts)
         if moved < SETTLED + fit.scatter / 2:
             break
-    off_trend = (clear or set()) - {measured.start for measured in fit.near}
+    near = {measured.start for measured in fit.near}
+    off_trend = (clear or set()) - near
+    levels = {start: _levels(task, trend, start, frames) for start in starts}
+    usual = np.median([levels[start] for start in near], axis=0)
+    loud = near | {start for start in starts if (levels[start] > LOUD * usual).all()}
+    # In a long recording, a quiet window may well hold nothing but each recorder's own noise.
+    least = usual * (LOUD if len(starts) >= MAX_WINDOWS else 0)
+    expected = {start for start in starts if (levels[start] > least).any()}
+    is_even = near >= expected and all(_is_on(trend, measured) for measured in fit.near)
     return Timing(
         trend=trend,
         drift_uncertainty=fit.uncertainty,
@@ -113,22 +125,59 @@ def _refine(task: _Task, trend: Trend, anchors: Floats) -> Timing | None:
         span=fit.near[-1].time - fit.near[0].time,
         inverted=2 * sum(measured.match.inverted for measured in fit.near) > len(fit.near),
         off_trend=len(off_trend) / (len(off_trend) + len(fit.near)),
+        unmatched=1 - len(near) / len(loud),
+        is_even=is_even and _ends_agree(task, trend, AUDIBLE * usual),
         repeats=repeats,
     )
 
 
-def _windows(task: _Task, trend: Trend) -> tuple[list[int], int]:
+def _windows(task: Task, trend: Trend, span: tuple[float, float]) -> tuple[list[int], int]:
     """Where the windows start in the reference, and their length."""
-    reference, other = task.reference, task.other
-    start = max(0, math.ceil(trend.inverse().at(0)))
-    end = min(reference.frames, other.frames + math.floor(trend.inverse().at(other.frames)))
+    start, end = _overlap(task, trend)
+    start, end = max(start, math.ceil(span[0])), min(end, math.floor(span[1]))
     overlap = max(0, end - start)
     frames = min(WINDOW, overlap, max(MIN_WINDOW, overlap // 4) if task.drift else overlap)
-    return loudest_windows(reference, start, end, frames, MAX_WINDOWS), frames
+    return loudest_windows(task.reference, start, end, frames, MAX_WINDOWS), frames
+
+
+def _overlap(task: Task, trend: Trend) -> tuple[int, int]:
+    """The frames of the reference that the other recording holds too."""
+    frames, back = task.other.frames, trend.inverse()
+    end = min(task.reference.frames, frames + math.floor(back.at(frames)))
+    return max(0, math.ceil(back.at(0))), end
+
+
+def _is_on(trend: Trend, measured: _Measurement | None) -> bool:
+    if measured is None:
+        return False
+    miss = abs(measured.match.delay - trend.at(measured.time))
+    return bool(miss < EVEN + OUTLIER * measured.match.uncertainty)
+
+
+def _ends_agree(task: Task, trend: Trend, least: Floats) -> bool:
+    """Whether the first and the last sound are on the trend. A long window would hide a jump that
+    is near an end, and long recordings have few windows."""
+    start, end = _overlap(task, trend)
+    starts = range(start, end - END_WINDOW + 1, END_WINDOW)
+    for order in starts, reversed(starts):
+        loud = (first for first in order if (_levels(task, trend, first, END_WINDOW) > least).any())
+        first = next(loud, None)
+        if first is not None and not _is_on(
+            trend, _measure_window(task, trend, first, END_WINDOW, LATER_REACH)
+        ):
+            return False
+    return True
+
+
+def _levels(task: Task, trend: Trend, start: int, frames: int) -> Floats:
+    """The power of each recording in a window."""
+    pair = (task.reference, start), (task.other, max(0, round(start + trend.at(start))))
+    parts = (each.levels[at // LEVEL_HOP : (at + frames) // LEVEL_HOP + 1] for each, at in pair)
+    return np.array([part.mean() if len(part) else 0.0 for part in parts])
 
 
 def _measure_window(
-    task: _Task, trend: Trend, start: int, frames: int, reach: int
+    task: Task, trend: Trend, start: int, frames: int, reach: int
 ) -> _Measurement | None:
     """The delay in one window, if it has one."""
     other, rate = task.other, 1 + trend.drift
@@ -140,8 +189,8 @@ def _measure_window(
     # Stay inside the file: the silence outside would make a step against a DC offset.
     before = min(reach, max(0, math.floor(first / rate)))
     after = min(reach, max(0, math.floor((other.frames - first) / rate) - frames))
-    early = task.reference.read(start, frames, 1.0)
-    late = other.read(first - before * rate, before + frames + after, rate)
+    early = task.reference.mono(start, start + frames)
+    late = other.at(first + rate * np.arange(-before, frames + after))
     if is_silent(early) or is_silent(late):
         return None
     found = match(early, late, before + low, before + high, phat=task.phat, band=other.band)
@@ -155,29 +204,29 @@ def _measure_window(
     )
 
 
-def _fit(measurements: list[_Measurement]) -> _Fit:
+def _fit(measurements: list[_Measurement], max_drift: float) -> _Fit:
     """The trend that most measurements agree on."""
     times, delays, errors = np.array(
         [(r.time, r.match.delay, r.match.uncertainty) for r in measurements]
     ).T
-    trend = _consensus_trend(times, delays, ON_TREND + OUTLIER * errors)
+    trend = _consensus_trend(times, delays, ON_TREND + OUTLIER * errors, max_drift)
     near = np.abs(delays - trend.at(times)) <= ON_TREND + OUTLIER * errors
     kept, scatter = near, ON_TREND
     for _ in range(MAX_ROUNDS):
         weights = kept / (errors**2 + scatter**2 + (SETTLED / 10) ** 2)
-        trend, middle, uncertainty = _least_squares(times, delays, weights)
+        trend, middle, uncertainty = _least_squares(times, delays, weights, max_drift)
         misses = np.abs(delays - trend.at(times))
         scatter = 1.5 * float(np.median(misses[kept]))  # a standard deviation, robustly
         kept = near & (misses <= OUTLIER * (errors + scatter) + SETTLED)
     return _Fit(trend, uncertainty, middle, scatter, list(itertools.compress(measurements, near)))
 
 
-def _consensus_trend(times: Floats, delays: Floats, tolerances: Floats) -> Trend:
+def _consensus_trend(times: Floats, delays: Floats, tolerances: Floats, max_drift: float) -> Trend:
     """Of the trends through two measurements, or level through one, that which passes the most."""
     best, most = Trend(0.0, 0.0), -1.0
     for time, delay in zip(times, delays, strict=True):
         drifts = (delays - delay) / np.where(times == time, np.inf, times - time)
-        drifts = drifts[np.abs(drifts) <= MAX_DRIFT]
+        drifts = drifts[np.abs(drifts) <= max_drift]
         misses = np.abs(delays - delay - np.outer(drifts, times - time)) / tolerances
         votes = (1 - misses).clip(0).sum(axis=1)
         if votes.max() > most:
@@ -186,12 +235,14 @@ def _consensus_trend(times: Floats, delays: Floats, tolerances: Floats) -> Trend
     return best
 
 
-def _least_squares(times: Floats, delays: Floats, weights: Floats) -> tuple[Trend, float, float]:
+def _least_squares(
+    times: Floats, delays: Floats, weights: Floats, max_drift: float
+) -> tuple[Trend, float, float]:
     """The trend, the time at its centre of weight, and the standard error of its slope."""
     middle, delay = (float(np.average(values, weights=weights)) for values in (times, delays))
     if np.ptp(times[weights > 0]) < MIN_WINDOW / 2:
         return Trend(delay, 0.0), middle, math.inf
     spread = float(weights @ (times - middle) ** 2)
     drift = float(weights @ ((times - middle) * (delays - delay))) / spread
-    drift = min(max(drift, -2 * MAX_DRIFT), 2 * MAX_DRIFT)
+    drift = min(max(drift, -2 * max_drift), 2 * max_drift)
     return Trend(delay - drift * middle, drift), middle, spread**-0.5

@@ -7,7 +7,7 @@ block at a time. Music repeats, so no probe is trusted alone: the offset is the 
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -15,6 +15,7 @@ from scipy import fft
 from fdengine.checks import Floats, Samples
 from fdengine.timing.correlation import ramp_for, taper
 from fdengine.timing.matching import is_silent, match
+from fdengine.timing.recording import LEVEL_HOP, Recording
 
 MAX_DRIFT = 1e-3  # real clocks differ by a tenth of this at most
 PROBE = 1 << 15  # frames; in a longer one, drift would smear the peak
@@ -23,23 +24,8 @@ PROBE_COUNTS = (6, 32)  # the second try finds an overlap that is a small part o
 HITS_A_BLOCK, HITS_A_PROBE = 3, 12
 TRENDS_TO_TRY = 3
 SMOOTHING_BANDS = 256  # in the spectrum by which a block is whitened
-LEVEL_HOP = 1 << 12  # frames under each of a recording's levels
 
 Report = Callable[[float], None]  # is told the share of a search that is done
-
-
-class Recording(Protocol):
-    """A recording in mono, at the nominal rate of the reference."""
-
-    frames: int
-    band: float  # the fraction of Nyquist up to which `read` is accurate
-
-    @property
-    def levels(self) -> Floats:
-        """The variance of each LEVEL_HOP frames."""
-
-    def read(self, position: float, frames: int, step: float) -> Samples:
-        """The signal at position + n * step."""
 
 
 class Trend(NamedTuple):
@@ -56,6 +42,14 @@ class Trend(NamedTuple):
         return Trend(-self.delay / (1 + self.drift), -self.drift / (1 + self.drift))
 
 
+class Probe(NamedTuple):
+    """An excerpt, and the first and the last frame of a recording at which it may start."""
+
+    samples: Samples
+    low: float
+    high: float
+
+
 class _Hit(NamedTuple):
     score: float
     time: float  # of the probe's middle
@@ -67,7 +61,7 @@ def search(
 ) -> Iterator[tuple[Trend, Floats]]:
     """Yield rough trends, the likeliest first, each with the times at which it was seen."""
     if max(reference.frames, other.frames) <= BLOCK:
-        early, late = (recording.read(0, recording.frames, 1.0) for recording in (reference, other))
+        early, late = (recording.mono(0, recording.frames) for recording in (reference, other))
         if not (is_silent(early) or is_silent(late)):
             furthest = limit.at(reference.frames)
             found = match(early, late, -furthest, furthest, phat=False)
@@ -78,9 +72,17 @@ def search(
     frames = min(PROBE, short.frames)
     for count in PROBE_COUNTS:
         starts = loudest_windows(short, 0, short.frames, frames, count)
-        probes = {start: short.read(start, frames, 1.0) for start in starts}
-        probes = {start: probe for start, probe in probes.items() if not is_silent(probe)}
-        hits = _scan(long, probes, frames, limit, report)
+        probes = {
+            start: Probe(samples, start - reach, start + reach)
+            for start in starts
+            for reach in [limit.at(start + frames) + 1]
+            if not is_silent(samples := short.mono(start, start + frames))
+        }
+        hits = [
+            _Hit(score, start + frames / 2, at - start)
+            for start, found in zip(probes, scan(long, list(probes.values()), report), strict=True)
+            for score, at in found
+        ]
         for trend, times in itertools.islice(_consensus_trends(hits), TRENDS_TO_TRY):
             yield (trend.inverse(), times + trend.at(times)) if swapped else (trend, times)
 
@@ -105,32 +107,30 @@ def loudest_windows(
     return sorted(starts)
 
 
-def _scan(
-    recording: Recording, probes: dict[int, Samples], frames: int, limit: Trend, report: Report
-) -> list[_Hit]:
-    """The best places in the recording for each probe."""
-    size = min(BLOCK, fft.next_fast_len(recording.frames + 2 * frames, real=True))
-    spectra = {start: _probe_spectrum(probe, size) for start, probe in probes.items()}
-    hits: dict[int, list[_Hit]] = {start: [] for start in probes}
-    lags = size - frames
+def scan(
+    recording: Recording, probes: list[Probe], report: Report
+) -> list[list[tuple[float, int]]]:
+    """For each probe, its best scores and where it then starts. The probes are equally long."""
+    if not probes:
+        return []
+    frames, hits = len(probes[0].samples), [list[tuple[float, int]]() for _ in probes]
+    size = min(BLOCK, 16 * frames, recording.frames + 2 * frames)
+    size = fft.next_fast_len(max(size, LEVEL_HOP), real=True)
+    spectra, lags = [_probe_spectrum(probe.samples, size) for probe in probes], size - frames
     for first in range(-frames // 2, recording.frames - frames // 2, lags):
-        report(max(0, first) / recording.frames)
-        reach = {start: limit.at(start + frames) + 1 for start in probes}
-        near = [s for s in probes if first - reach[s] <= s <= first + lags + reach[s]]
-        if not near or is_silent(block := recording.read(first, size, 1.0)):
+        near = [k for k, probe in enumerate(probes) if probe.low - lags <= first <= probe.high]
+        if not near or is_silent(block := recording.mono(first, first + size)):
             continue
+        report(max(0, first) / recording.frames)
         spectrum = _whitened(block, size)
         scale = _inverse_norms(fft.irfft(spectrum, size), frames)
-        for start in near:
-            scores = np.abs(fft.irfft(spectrum * spectra[start], size)[:lags]) * scale
-            scores[: max(0, math.ceil(start - reach[start] - first))] = 0
-            scores[math.floor(start + reach[start] - first) + 1 :] = 0
-            found = [
-                _Hit(score, start + frames / 2, first + at - start)
-                for score, at in _highest_peaks(scores)
-            ]
-            hits[start] = sorted(hits[start] + found, reverse=True)[:HITS_A_PROBE]
-    return list(itertools.chain(*hits.values()))
+        for k in near:
+            scores = np.abs(fft.irfft(spectrum * spectra[k], size)[:lags]) * scale
+            scores[: max(0, math.ceil(probes[k].low - first))] = 0
+            scores[math.floor(probes[k].high - first) + 1 :] = 0
+            found = [(score, first + at) for score, at in _highest_peaks(scores)]
+            hits[k] = sorted(hits[k] + found, reverse=True)[:HITS_A_PROBE]
+    return hits
 
 
 def _probe_spectrum(probe: Samples, size: int) -> Samples:

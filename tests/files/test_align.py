@@ -1,3 +1,5 @@
+import json
+import pickle
 import struct
 
 import numpy as np
@@ -6,6 +8,7 @@ import soundfile
 from scipy.signal import fftconvolve
 
 import fdengine as fd
+from fdengine.cli.commands.align import command
 from fdengine.formats.audio.reader import Reader
 from tests.formats.samples import chunks_of, cue, data, fmt, riff
 from tests.timing.signals import (
@@ -16,6 +19,8 @@ from tests.timing.signals import (
     shifted,
     stretched,
     with_noise,
+    wobbled,
+    wow,
 )
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -148,11 +153,14 @@ def test_reading_does_not_go_back_for_each_window(monkeypatch):
     assert sum(backwards) < 12
 
 
-def test_a_dropout_gets_a_warning():
-    x = sound(300000)
-    store(x, np.delete(x, np.s_[200000:204096]))
-    with pytest.warns(UserWarning, match="dropout"):
-        assert fd.align("a.wav", "b.wav").delay == pytest.approx(0, abs=0.01)
+@pytest.mark.parametrize(("at", "cut"), [(70001, 1), (70001, 4096), (50000, 33333), (91000, 40)])
+def test_a_jump_of_any_size_gets_a_warning(at, cut):
+    x = sound(100000)
+    store(x, np.delete(x, np.s_[at : at + cut]))
+    with pytest.warns(UserWarning, match=f"jumps by -{cut}.0 samples.*dropout.*--follow"):
+        found = fd.align("a.wav", "b.wav")
+    assert found.delay == pytest.approx(0, abs=0.01)
+    assert [jump.time_s * RATE for jump in found.jumps] == pytest.approx([at], abs=10)
 
 
 def test_a_room_gets_the_advice_that_cures_it():
@@ -233,3 +241,135 @@ def test_the_command_keeps_its_report_out_of_piped_audio(cli, tmp_path):
     assert result.stdout.startswith(b"RIFF")
     assert b"delay" not in result.stdout
     assert b"delay: -40.0000 samples" in result.stderr
+
+
+@pytest.mark.parametrize("ppm", [2000, -9000])
+def test_a_steep_drift_is_measured(ppm):
+    x = sound(100000)
+    store(x, stretched(x, 100000 + ppm // 10))
+    found, y = aligned(drift=True)
+    assert found.drift_ppm == pytest.approx(ppm, abs=0.01)
+    assert level_db((y - x)[1000:-1000], x) < -80
+
+
+@pytest.mark.parametrize("option", ["drift", "follow"])
+def test_beyond_the_limit_of_drift_nothing_is_written(tmp_path, option):
+    x = sound(50000)
+    store(x, stretched(x, 52100))
+    with pytest.raises(fd.Error, match="1%"):
+        aligned(**{option: True})
+    assert not (tmp_path / "out.wav").exists()
+
+
+def test_wow_that_is_left_in_gets_a_warning():
+    x = sound(60000)
+    store(x, wobbled(x, wow(60000, RATE, 3, 2)))
+    with pytest.warns(UserWarning, match="wanders by 3.*--follow"):
+        fd.align("a.wav", "b.wav")
+
+
+@pytest.mark.parametrize("other_rate", [RATE, 32000, 96000])
+def test_follow_removes_wow_drift_and_a_dropout(other_rate):
+    x = sound(120000, high=0.5)
+    y = wobbled(x, wow(120000, RATE) - 4e-4 * np.arange(120000))
+    y = np.delete(y, np.s_[60000:66000])
+    y = stretched(y, len(y) * other_rate // RATE)
+    store(x, np.c_[-y, -y / 2], other_rate=other_rate)
+    found, out = aligned(follow=True)
+    assert (out.shape, found.inverted, len(found.jumps)) == ((120000, 2), True, 1)
+    assert found.jumps[0].time_s == pytest.approx(60000 / RATE, abs=1e-3)
+    assert found.jumps[0].size == pytest.approx(-6000, abs=20)
+    for side in np.s_[500:59400], np.s_[66000:119000]:
+        assert level_db((out[:, 0] + x)[side], x[side]) < -60
+    assert not out[59800:65600].any()
+
+
+def test_follow_copies_whole_frames_and_moves_markers(tmp_path):
+    pcm = np.round(sound(90000) * 32768).astype("<i2")
+    edited = np.r_[pcm[100:30000], pcm[30512:60000], np.zeros(7001, "<i2"), pcm[60000:]]
+    soundfile.write("a.wav", pcm, RATE)
+    (tmp_path / "b.wav").write_bytes(riff(fmt(), data(edited), cue(80000)))
+    found = fd.align("a.wav", "b.wav", "out.wav", follow=True)
+    assert [jump.size for jump in found.jumps] == pytest.approx([-512, 7001], abs=0.01)
+    assert (found.delay, found.drift_ppm) == pytest.approx((-100, 0), abs=0.05)
+    wrong = np.flatnonzero(soundfile.read("out.wav", dtype="int16")[0] != pcm)
+    assert not len(np.setdiff1d(wrong, np.r_[0:100, 29998:30514, 59998:60002]))
+    marker = struct.unpack_from("<I", dict(chunks_of(tmp_path / "out.wav"))[b"cue "], 24)
+    assert marker == (80000 + 100 + 512 - 7001,)
+
+
+@pytest.mark.parametrize("order", [np.r_[40000:80000, 0:40000], np.r_[0:50000, 20000:80000]])
+def test_follow_undoes_parts_that_are_swapped_or_repeated(order):
+    x = sound(80000)
+    store(x, x[order])
+    assert level_db(aligned(follow=True)[1] - x, x) < -40
+
+
+def test_both_sides_of_a_cut_in_music_cancel(public_audio):
+    x, rate = recording(public_audio, "strings.ogg", 6)
+    store(x, np.delete(shifted(x, 0.3), np.s_[130001:152051]), rate)
+    found, y = aligned(follow=True)
+    assert [jump.size for jump in found.jumps] == pytest.approx([-22050], abs=0.01)
+    for side in np.s_[:129800], np.s_[152250:-200]:
+        assert level_db((y - x)[side], x[side]) < -60
+
+
+def test_a_result_pickled_by_release_0_1_loads():
+    stored = (
+        b"ccopy_reg\n_reconstructor\n(cfdengine.files.align\nAlignment\nc__builtin__\nobject\nNtR"
+        b"(dVdelay\nF1.5\nsVdrift_ppm\nF0.0\nsVinverted\nI00\nsVsample_rate\nI48000\nsb."
+    )
+    found = pickle.loads(stored)
+    assert (found.delay, found.jumps, found.wander) == (1.5, (), 0)
+    assert found == pickle.loads(pickle.dumps(found))
+
+
+def test_the_command_takes_several_recordings_and_prints_json(cli, tmp_path):
+    x = sound(50000)
+    store(x, np.delete(x, np.s_[25000:25100]))
+    soundfile.write("c.flac", x[7:], RATE)
+    result = cli(
+        "align", "a.wav", "b.wav", "gone.wav", "c.flac", "--follow", "--json", "--out-folder", "new"
+    )
+    cut, gone, early = json.loads(result.stdout)
+    assert result.returncode == 1
+    assert cut["jumps"] == [pytest.approx({"time_s": 25000 / RATE, "size": -100}, abs=0.01)]
+    assert "gone.wav" in gone["error"]
+    assert (early["delay"], early["warnings"]) == (pytest.approx(-7, abs=0.01), [])
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["b.wav", "c.flac"]
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "words"),
+    [
+        (["b.wav", "c.wav", "d.wav"], {}, "--out-folder"),
+        (["b.wav"], {"out_folder": "."}, "written over b.wav"),
+        (["x/b.wav", "y/B.wav"], {"out_folder": "new"}, "written over the result for x/b.wav"),
+        (["b.wav", "-"], {"measure": True}, "standard input"),
+    ],
+)
+def test_several_recordings_never_replace_one_another(tmp_path, files, options, words):
+    with pytest.raises(ValueError, match=words):
+        command("a.wav", files, **options)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_lists_jumps_under_each_name(capsys):
+    x = sound(50000)
+    store(x, np.delete(x, np.s_[24000:24048]))
+    command("a.wav", ["b.wav", "a.wav"], follow=True, measure=True)
+    lines = capsys.readouterr().out.splitlines()
+    assert (lines[0], lines[5]) == ("b.wav", "a.wav")
+    assert lines[4] == "  jump: -48.00 samples (-1.000 ms) at 0.500 s"
+
+
+def test_the_tracking_command_writes_a_curve_and_a_plot(cli, tmp_path):
+    pytest.importorskip("matplotlib")
+    x = sound(70000, high=0.5)
+    y = np.delete(wobbled(x, wow(70000, RATE)), np.s_[36000:36480])
+    store(x, y)
+    result = cli("track-delay", "a.wav", "b.wav", "wow.csv", "--plot", "wow.svg")
+    assert "at 0.750 s" in result.stdout
+    assert "Confidence" in (tmp_path / "wow.svg").read_text()
+    again = wobbled(x, fd.Curve.read("wow.csv").delays(len(y), RATE)[:, 0])
+    assert level_db((again - y)[500:], y) < -40

@@ -2,7 +2,7 @@
 
 import numpy as np
 import soundfile
-from scipy import fft
+from scipy import fft, ndimage
 
 RECORDINGS = ["guitar.wav", "speech.ogg", "strings.ogg", "trumpet.ogg"]
 
@@ -38,3 +38,13 @@ def stretched(x, frames):
 
 def level_db(part, whole):
     return 10 * np.log10(np.sum(part**2) / np.sum(whole**2) + 1e-30)
+
+
+def wow(frames, rate, depth=25, hertz=0.5):
+    return 300.4 + depth * np.sin(2 * np.pi * hertz * np.arange(frames) / rate + 1)
+
+
+def wobbled(x, delays):
+    """x(n - delays[n]), by the FFT to eight times the rate and a spline through that."""
+    fine = stretched(np.pad(x, (0, 1000)), 8 * (len(x) + 1000))
+    return ndimage.map_coordinates(fine, [8 * (np.arange(len(delays)) - delays)], order=3)
