@@ -5,9 +5,11 @@ saves time: an item that is damaged, or cannot be written, is made again.
 """
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
+import time
 import uuid
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,9 @@ from typing import Any
 import platformdirs
 
 CHECKSUM_BYTES = 32
+DAY_S = 86_400
+KEPT_DAYS = 90  # after an item was last used
+SUFFIXES = ".code", ".table", ".partial"
 
 
 def digest(*parts: object) -> str:
@@ -39,12 +44,14 @@ def fetch(name: str) -> Any:
         stored = (folder() / name).read_bytes()
     except OSError:
         return None
+    _mark_used(folder() / name)
     checksum, data = stored[:CHECKSUM_BYTES], stored[CHECKSUM_BYTES:]
     return pickle.loads(data) if hashlib.sha256(data).digest() == checksum else None
 
 
 def store(name: str, data: bytes) -> None:
     """Keep pickled data. The rename lets processes share the folder without a lock."""
+    _drop_unused(folder())
     partial = folder() / f"{uuid.uuid4().hex}.partial"
     with contextlib.suppress(OSError):
         try:
@@ -53,3 +60,20 @@ def store(name: str, data: bytes) -> None:
             partial.replace(partial.with_name(name))
         finally:
             partial.unlink(missing_ok=True)
+
+
+def _mark_used(item: Path) -> None:
+    """Its time of change is its time of use, to within a day. Many disks keep no time of access."""
+    with contextlib.suppress(OSError):
+        if time.time() - item.stat().st_mtime > DAY_S:
+            os.utime(item)
+
+
+@functools.cache
+def _drop_unused(cache: Path) -> None:
+    """Once in a run that stores something, so that a warm start never pays for it."""
+    oldest = time.time() - KEPT_DAYS * DAY_S
+    for item in cache.glob("*"):
+        with contextlib.suppress(OSError):
+            if item.suffix in SUFFIXES and item.stat().st_mtime < oldest:
+                item.unlink()
