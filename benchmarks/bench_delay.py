@@ -29,6 +29,7 @@ SAME_DB = 0.1  # two errors this near are the same filter's
 OURS = (
     *("linear", "lagrange3", "lagrange5", "lagrange7", "thiran1", "thiran3"),
     *("sinc16", "sinc32", "sinc48", "sinc64"),
+    *("oversampled32", "oversampled40", "oversampled64"),
 )
 
 
@@ -127,7 +128,8 @@ def beside_juce(ns, errors):
     for name, peer, least in (
         ("lagrange3", "JUCE Lagrange3rd", 4),
         ("sinc32", "JUCE Lagrange3rd", 1),
-        ("thiran3", "JUCE Thiran", 1),
+        ("oversampled32", "JUCE Lagrange3rd", 2.5),
+        ("thiran3", "JUCE Thiran", 2.2),
     ):
         ratio = ns[peer] / ns[name]
         rows.append([f"{name}, speed over {peer}", f"{ratio:.2f}", least, verdict(ratio >= least)])
@@ -172,7 +174,7 @@ def other_workloads():
         "delay 10 times as long": {"delay": sweep() + 4320, "longest": 10 * MAX_DELAY},
         "delay 1000 times as long": {"delay": sweep() + 479_520, "longest": 1000 * MAX_DELAY},
     }
-    names = "linear", "lagrange3", "thiran3", "sinc32", "sinc64"
+    names = "linear", "lagrange3", "thiran3", "oversampled32", "sinc32", "sinc64"
     jobs = {(title, name): job(name, **how) for title, how in workloads.items() for name in names}
     ns = nanoseconds(jobs, samples=1, rounds=200)
     costs = {key: f"{ns[key] / jobs[key].args[0].size:.2f}" for key in jobs}

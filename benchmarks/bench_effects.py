@@ -121,9 +121,28 @@ def load(x):
     print_table("Share of one core", header, rows)
 
 
+def sources(x):
+    """A chorus with an LFO on every parameter, beside the same chorus at rest."""
+    swings = {"rate_hz": (0.5, 1), "depth_ms": (1.5, 2.5), "delay_ms": (12, 18)}
+    swings |= {"spread": (0.5, 1), "feedback": (0.2, 0.4), "mix": (0.3, 0.7)}
+    choruses = {
+        "at rest": fd.Chorus(**{name: np.mean(ends) for name, ends in swings.items()}),
+        "moving": fd.Chorus(**{name: fd.LFO(*ends, 0.3) for name, ends in swings.items()}),
+    }
+    times = least_times({name: streams(chorus, x)[0] for name, chorus in choruses.items()}, 40)
+    ratio = times["moving"] / times["at rest"]
+    row = [
+        *(f"{t / x.size * 1e9:.1f}" for t in times.values()),
+        f"{ratio:.2f}",
+        verdict(ratio <= 1.5),
+    ]
+    print_table("Sources", ["At rest, ns/sample", "All moving", "Ratio", "At most 1.5"], [row])
+
+
 def main():
     x = sound()
     load(x)
+    sources(x)
     try:
         import pedalboard
     except ImportError:

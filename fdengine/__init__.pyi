@@ -5,6 +5,7 @@ from . import plot as plot
 from .core.delay_line import DelayLine as DelayLine
 from .core.interpolators import Farrow as Farrow
 from .core.interpolators import Lagrange as Lagrange
+from .core.interpolators import Oversampled as Oversampled
 from .core.interpolators import Sinc as Sinc
 from .core.interpolators import Thiran as Thiran
 from .core.whole_signal import delay as delay
@@ -39,5 +40,6 @@ from .timing.estimate import estimate_delay as estimate_delay
 from .timing.propagate import propagate as propagate
 from .timing.resample import Resampler as Resampler
 from .timing.resample import resample as resample
+from .timing.tracking.tracked_delay import track_delay as track_delay
 from .waveguide.pluck import pluck as pluck
 from .waveguide.strings import Strings as Strings

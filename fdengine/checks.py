@@ -48,7 +48,7 @@ def _allowed(low: float, high: float) -> str:
 
 
 def switches(**given: object) -> None:
-    """`normalize=-3` or `dither="no"` would otherwise mean True."""
+    """Require real booleans: `normalize=-3` or `dither="no"` would otherwise mean True."""
     for name, value in given.items():
         if not isinstance(value, bool | np.bool_):
             raise TypeError(f"{name} must be True or False, not {value!r}")

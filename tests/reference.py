@@ -12,8 +12,9 @@ EVERY = (
     *(f"lagrange{order}" for order in range(1, 16)),
     *(f"thiran{order}" for order in range(1, 9)),
     *(f"sinc{taps}" for taps in range(8, 129, 8)),
+    *(f"oversampled{taps}" for taps in (32, 40, 48, 64)),
 )
-FIR = "linear", "lagrange3", "lagrange4", "sinc32"
+FIR = "linear", "lagrange3", "lagrange4", "sinc32", "oversampled40"
 KINDS = *FIR, "thiran3"  # one of each kind of kernel
 
 
@@ -50,6 +51,16 @@ def filter_for(name, delay):
         return whole, [1.0], [1.0]
     family = "lagrange" if name == "linear" else name.rstrip("0123456789")
     size = 1 if name == "linear" else int(name.removeprefix(family))
+    if family == "oversampled":
+        interpolator = fd.Oversampled(size)
+        first = whole - interpolator.full_quality_delay
+        if first >= 0:  # its one equivalent filter, which the accuracy tests hold against a sine
+            segment, place = divmod(2 * (delay - whole), 1)
+            return first, np.polyval(interpolator.matrices[int(segment), ::-1], place), [1.0]
+        taps = 2 * whole + 2
+        if taps >= 8:
+            return 0, fd.design.oetken(taps, delay, band=default_band(min(taps, size))), [1.0]
+        return 0, lagrange_taps(taps - 1, delay), [1.0]
     if family == "thiran" and delay >= 0.5:
         nearest = math.floor(delay + 0.5)
         order = min(size, nearest)

@@ -71,7 +71,7 @@ def _set_up_messages() -> None:
 
 
 def _unwind_on_signals() -> None:
-    """Leave as for Ctrl-C, so that partial files are removed and streams are closed."""
+    """Exit as for Ctrl-C, so that partial files are removed and streams are closed."""
     for name in "SIGTERM", "SIGHUP":
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves it

@@ -1,4 +1,4 @@
-"""Words for the terminal. Users' text is never taken for markup or for control codes."""
+"""Printing to the terminal. Users' text is never taken for markup or for control codes."""
 
 import sys
 import unicodedata

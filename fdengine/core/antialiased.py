@@ -1,6 +1,6 @@
 """Reading faster than real time, without aliasing.
 
-A delay that shrinks reads the ring at a speed above 1, which would fold high frequencies down.
+A delay that shrinks reads the ring at a speed above 1, which would alias high frequencies.
 So the filter is a Kaiser-windowed sinc, stretched by that speed: its cutoff falls as the speed
 rises.
 """
@@ -28,8 +28,8 @@ from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES, floor, fma, splat, total, where
 from fdengine.native.views import aligned_zeros, span
 
-# From speed 1 to here the output fades from the plain reader's to the stretched one's, so that
-# a sweep has no seam.
+# From speed 1 to here the output crossfades from the plain reader's to the antialiased one,
+# so that a sweep has no discontinuity.
 FULLY_ANTIALIASED = 1.01
 # Of any delay that a user gives. Faster reads, such as a jump, are filtered as if at this speed.
 MAX_SPEED = 256.0
@@ -56,8 +56,8 @@ def make_antialiased(
 ) -> Routine:
     """A reader for `read_antialiased`. It uses `reader` at speeds up to 1.
 
-    `one_head` promises that each read goes on from the last. The reader can then tell, at the same
-    frame however the stream is cut, that a speed is steady, and it reads that much faster.
+    `one_head` promises that each read continues the last. The reader then notices a steady
+    speed at the same frame for any block size, and changes to a faster polyphase table.
     """
     max_speed = max(1.0, float(max_speed))
     state = State(
@@ -122,12 +122,12 @@ def _read_antialiased(
         is_steady = has_held(table, speed)
         if not (shortest <= delay <= longest and math.isfinite(delay)):
             continue
-        whole, room = floor(delay), delay - shortest
-        if is_steady and room >= HALF_TAPS * speed + 1:
+        whole, headroom = floor(delay), delay - shortest
+        if is_steady and headroom >= HALF_TAPS * speed + 1:
             side, gain = look_up_taps(taps, delay - whole, table)
         else:
             # Rounding must not let the window's edge take in a frame that is not yet written.
-            half_width = min(HALF_TAPS * speed, 0.99999 * (room + 1))
+            half_width = min(HALF_TAPS * speed, 0.99999 * (headroom + 1))
             side, gain = compute_taps(taps, delay - whole, speed, half_width)
         share = (speeds[n] - 1) * (1 / (FULLY_ANTIALIASED - 1))
         for channel, ring in enumerate(rings):

@@ -1,6 +1,6 @@
 """The streaming delay line."""
 
-import threading
+import time
 import warnings
 from typing import Any, NoReturn
 
@@ -11,9 +11,11 @@ from fdengine import checks
 from fdengine.checks import Floats, Samples
 from fdengine.core import CHUNK
 from fdengine.core.delay_line_kernel import (
+    BUSY,
     OVERLAPS,
     PROCESS,
     READ,
+    RESET,
     STEPS_DOWN,
     WRITE,
     line_caller,
@@ -26,6 +28,7 @@ from fdengine.native.types import NumbaError
 
 MAX_DELAY = 1 << 28  # samples: 93 minutes at 48 kHz
 MAX_BLOCK = 1 << 24
+_WAIT_S = 1e-4  # between tries, while another thread's call is running
 _FLOAT64 = np.dtype(np.float64)
 
 
@@ -65,9 +68,7 @@ class DelayLine:
         self._address = self._line.address
         self._callers = {n: line_caller(self._dtype, n) for n in (1, 2)}
         self._no_output = np.empty((0, self._channels), self._dtype)
-        self._one_delay = np.zeros((1, 1))
         self._dimensions = 1 if self._channels == 1 else 2  # of the newest block
-        self._lock = threading.RLock()  # the kernel runs without the GIL, so calls must take turns
 
     @property
     def max_delay(self) -> float:
@@ -92,51 +93,42 @@ class DelayLine:
         # Well-formed arguments are checked in compiled code, many times faster than here. Only
         # the types are checked here, since Numba can overlook a read-only array's byte order.
         try:
-            dtype = self._dtype
+            dtype, dimensions = self._dtype, block.ndim
             result = np.empty(block.shape, dtype) if out is None else out
             delays: Any = delay
-            with self._lock:
-                if type(delay) is float or type(delay) is int:
-                    delays = self._one_delay
-                    delays[0, 0] = delay
-                is_typed = block.dtype is dtype is result.dtype and delays.dtype is _FLOAT64
-                call = self._callers[block.ndim]
-                if is_typed and not call(self._address, PROCESS, block, delays, result):
-                    self._dimensions = block.ndim
-                    return result
+            if type(delay) is not np.ndarray and type(delay) in (float, int):
+                delays = np.empty((1, 1))
+                delays[0, 0] = delay
+            is_typed = block.dtype is dtype is result.dtype and delays.dtype is _FLOAT64
+            call = self._callers[dimensions]
+            if is_typed and not call(self._address, PROCESS, block, delays, result):
+                self._dimensions = dimensions
+                return result
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError, NumbaError):
             pass
         block = checks.block("block", block, self._channels, self._dtype)
         out = checks.output_block(out, block.shape, self._dtype)
-        with self._lock:
-            self._run(PROCESS, block, delay, out)
+        self._run(PROCESS, block, delay, out)
         return out
 
     def write(self, block: Samples) -> None:
         """Write a block of at most `max_block` frames, for any number of `read`s."""
         block = checks.block("block", block, self._channels, self._dtype)
         self._require_short(len(block))
-        with self._lock:
-            self._run(WRITE, block, 0.0, self._no_output)
+        self._run(WRITE, block, 0.0, self._no_output)
 
     def read(self, delay: ArrayLike, *, out: Samples | None = None) -> Samples:
         """A tap: the block that was written last, delayed."""
-        with self._lock:
-            frames = self._line.state.newest_block
-            self._require_short(frames)
-            shape = (frames, self._channels)[: self._dimensions]
-            out = checks.output_block(out, shape, self._dtype)
-            self._run(READ, out, delay, out)
+        frames = self._line.state.newest_block
+        self._require_short(frames)
+        shape = (frames, self._channels)[: self._dimensions]
+        out = checks.output_block(out, shape, self._dtype)
+        self._run(READ, out, delay, out)
         return out
 
     def reset(self) -> None:
         """Forget all that was written."""
-        with self._lock:
-            state = self._line.state
-            state.newest_block = 0
-            for ring in state.rings:
-                ring.samples.fill(0)
-                ring.written += 1  # so that Thiran's filter at rest restarts
+        self._run(RESET, self._no_output, 0.0, self._no_output)
 
     def _require_short(self, frames: int) -> None:
         if frames > self._max_block:
@@ -150,14 +142,17 @@ class DelayLine:
         delays = as_delays(delay, len(block), self._channels)
         audio, result = (checks.columns(np.asarray(array)) for array in (block, out))
         while status := self._callers[2](self._address, action, audio, delays, result):
-            if status == OVERLAPS:
+            if status == BUSY:
+                time.sleep(_WAIT_S)
+            elif status == OVERLAPS:
                 audio, delays = audio.copy(), delays.copy()
             elif status == STEPS_DOWN:
                 warnings.warn(self._step_down_warning(delays), stacklevel=3)
                 self._line.state.may_step_down = True
             else:
                 self._refuse(delays)
-        self._dimensions = block.ndim
+        if action != RESET:
+            self._dimensions = block.ndim
 
     def _step_down_warning(self, delays: Floats) -> str:
         return (

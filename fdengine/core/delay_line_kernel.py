@@ -19,19 +19,20 @@ from fdengine.core.blocks.channels import (
     take_rows,
 )
 from fdengine.core.blocks.rows import extremes, fill
-from fdengine.core.reader import read_trusted
+from fdengine.core.reader import read_trusted, share_split
 from fdengine.core.ring import write
 from fdengine.native import types
+from fdengine.native.atomics import exchange, release
 from fdengine.native.compiler import array_type, kernel, python_function
 from fdengine.native.routine import Routine, RoutineType, run
 from fdengine.native.state import Fields, State, at_address
 from fdengine.native.views import aligned_zeros, as_columns, matrix, memory_at, span
 
 # What a call does, as bits.
-WRITE, READ = 1, 2
+WRITE, READ, RESET = 1, 2, 4
 PROCESS = WRITE | READ
-# What it reports. Unless it is DONE, nothing has changed.
-DONE, WRONG_SHAPE, OVERLAPS, OUT_OF_RANGE, STEPS_DOWN = range(5)
+# The status that it returns. Unless it is DONE, nothing has changed.
+DONE, WRONG_SHAPE, OVERLAPS, OUT_OF_RANGE, STEPS_DOWN, BUSY = range(6)
 
 Bounds = tuple[float, float]  # the least and the greatest delay
 
@@ -50,12 +51,14 @@ def make_line(rings: Sequence[State], readers: Sequence[State], dtype: SampleTyp
     state = State(
         rings=rings,
         readers=[reader.filters for reader in readers],
+        split=share_split(readers),
         newest_block=0,  # its length in frames
         may_step_down=False,
+        is_busy=np.zeros(1, np.int64),
         rows=aligned_zeros(len(rings) * CHUNK, dtype),
         delays=aligned_zeros(CHUNK, np.float64),
     )
-    return Routine(_delay_line, types.int64(*_arguments(dtype)), state)
+    return Routine(_take_turn, types.int64(*_arguments(dtype)), state)
 
 
 @functools.cache
@@ -75,7 +78,7 @@ def line_caller(dtype: SampleType, dimensions: int) -> Any:
 
 
 @kernel
-def _survey(line: Fields, delays: Floats) -> Bounds:
+def _delay_bounds(line: Fields, delays: Floats) -> Bounds:
     """Both bounds are NaN if any delay is not finite."""
     if delays.size and is_packed(delays):
         return extremes(memory_at(delays, 0, 0, delays.size))
@@ -101,7 +104,7 @@ def _any_fraction_below(delays: Floats, limit: float) -> bool:
 
 
 @kernel
-def _objection(line: Fields, block: Samples, delays: Floats, out: Samples, bounds: Bounds) -> int:
+def _check_call(line: Fields, block: Samples, delays: Floats, out: Samples, bounds: Bounds) -> int:
     if may_overlap(out, delays) or (may_overlap(out, block) and not is_same(out, block)):
         return OVERLAPS
     if not (bounds[0] >= 0 and bounds[1] <= line.rings[0].max_delay):
@@ -142,6 +145,7 @@ def _read_chunk(
                 take_channel(delays, start, channel, row)
             may_be_at_rest = bounds[0] != bounds[1] and row[0] == row[count - 1]
             low, high = extremes(row) if may_be_at_rest else bounds
+        line.split.is_filled = channel >= delays.shape[1]
         read_trusted(
             line.readers[channel], line.rings[channel], frame, row, rows[channel], low, high
         )
@@ -158,10 +162,10 @@ def _delay_line(line: Fields, action: int, block: Samples, delays: Floats, out: 
         delays.shape[1] != 1 and delays.shape[1] != channels
     ):
         return WRONG_SHAPE
-    bounds = _survey(line, delays)
-    objection = _objection(line, block, delays, out, bounds)
-    if objection != DONE:
-        return objection
+    bounds = _delay_bounds(line, delays)
+    status = _check_call(line, block, delays, out, bounds)
+    if status != DONE:
+        return status
     if action & WRITE:
         line.newest_block = frames
     first = line.rings[0].written - (0 if action & WRITE else frames)
@@ -171,3 +175,22 @@ def _delay_line(line: Fields, action: int, block: Samples, delays: Floats, out: 
         if action & READ:
             _read_chunk(line, first + start, delays, bounds, out, start)
     return DONE
+
+
+@kernel
+def _reset(line: Fields) -> int:
+    line.newest_block = 0
+    for ring in line.rings:
+        fill(ring.samples, 0.0)
+        ring.written += ring.mask + 1  # past all that a reader remembers
+    return DONE
+
+
+@kernel
+def _take_turn(line: Fields, action: int, block: Samples, delays: Floats, out: Samples) -> int:
+    """Calls run without the GIL, so two could overlap. A lock in Python would cost far more."""
+    if exchange(line.is_busy, 0, 1):
+        return BUSY
+    status = _reset(line) if action == RESET else _delay_line(line, action, block, delays, out)
+    release(line.is_busy, 0, 0)
+    return status

@@ -5,6 +5,7 @@ Every read here takes a delay for each frame of `out`, and at most CHUNK of them
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from fdengine.core import CHUNK
 from fdengine.core.blocks.rows import extremes
 from fdengine.core.ring import copy_out, ring_type
 from fdengine.native import types
+from fdengine.native.cells import repoint
 from fdengine.native.compiler import array_type, kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, State
@@ -37,7 +39,7 @@ def make_reader(
     exact: bool,
     dtype: SampleType,
 ) -> State:
-    """Join an interpolator's routines. Without `shorter`, the ring must hold the future too."""
+    """Bundle an interpolator's routines. Without `shorter` the reader is not causal."""
     filters = State(
         moving=moving,
         at_rest=at_rest,
@@ -45,7 +47,7 @@ def make_reader(
         step_down_below=full_quality_delay if shorter else -math.inf,
         min_delay=0.0 if shorter else -math.inf,
         exact=exact,
-        allowed=aligned_zeros(CHUNK, np.float64),
+        clamped_delays=aligned_zeros(CHUNK, np.float64),
         clamped=0,  # delays so far that were out of range
     )
     return State(
@@ -81,7 +83,7 @@ def _read_checked(filters: Fields, ring: Fields, start: int, delays: Floats, out
         low, high, allowed = (
             max(filters.min_delay, -ring.max_delay),
             ring.max_delay,
-            filters.allowed,
+            filters.clamped_delays,
         )
         for n in range(len(delays)):
             allowed[n] = min(delays[n], high) if delays[n] >= low else low
@@ -113,3 +115,11 @@ def read_before_write(reader: Fields, ring: Fields, delays: Floats, out: Samples
     for n in range(len(out)):
         shortened[n] = delays[n] - 1
     read_from(reader, ring, ring.written - 1, shortened, out)
+
+
+def share_split(readers: Sequence[State]) -> State:
+    """Give readers of one interpolator the same split of the delays, and return it."""
+    split = readers[0].filters.moving.state.split
+    for reader in readers[1:]:
+        repoint(reader.filters.moving.state, "split", split)
+    return split

@@ -1,4 +1,4 @@
-"""The ring: the recent past of one channel. Frame n lives at `samples[n & mask]`."""
+"""The ring buffer: the recent past of one channel. Frame n lives at `samples[n & mask]`."""
 
 import functools
 import math
@@ -13,11 +13,11 @@ from fdengine.native.vectors import LANES
 from fdengine.native.views import aligned_zeros, span
 
 MAX_TAPS = 256
-# The ring's first samples stand again after its last, so a filter's window is never cut in two.
+# A guard copy of the ring's first samples follows its last, so a filter's window never wraps.
 GUARD = MAX_TAPS + 2 * LANES
 # The most that any interpolator reads behind the delay.
 REACH = MAX_TAPS // 2 + 2 * LANES
-# In all the rings of one line or effect. It keeps places within int32, and memory within reason.
+# In all the rings of one line or effect. It keeps indexes within int32, and memory within reason.
 MAX_SAMPLES = 1 << 30
 
 
@@ -35,7 +35,7 @@ def make_rings(
         State(
             samples=aligned_zeros(size + GUARD, dtype),
             mask=size - 1,
-            written=0,  # frames so far; int64 lasts for longer than the sun will
+            written=0,  # frames so far, as an int64 that never wraps
             max_delay=float(max_delay),
         )
         for _ in range(channels)

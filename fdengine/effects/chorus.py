@@ -34,7 +34,7 @@ class Chorus(Processor):
     )
     mix: Parameter = Parameter(0.5, 0, 1, help="From dry (0) to wet (1)")
     voices: Count = Count(3, 1, 8, help="How many copies")
-    interpolator: InterpolatorChoice = InterpolatorChoice("sinc40")
+    interpolator: InterpolatorChoice = InterpolatorChoice("oversampled40")
 
     def build(self, audio: Format) -> Stage:
         longest_ms = Chorus.delay_ms.high + depths_beyond(self.voices) * Chorus.depth_ms.high

@@ -33,7 +33,7 @@ from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor,
 from fdengine.processor.description import Runner
 
 MAX_MACH = 0.9
-FASTEST_READ = 1 / (1 - MAX_MACH) + 1  # of reading; catching up with a new path adds less than 1
+FASTEST_READ = 1 / (1 - MAX_MACH) + 1  # a reading speed; joining a new path adds less than 1
 # Beyond the end of its travel the source brakes, over this share of the delay gained till then.
 BRAKING = 0.05
 # After a change, the source joins its new path in this time, or in this many times the gap
@@ -65,7 +65,7 @@ class Doppler(Processor):
     max_time_ms: MaxTime = MaxTime(
         help="The longest delay while it runs; by default 30 s, and less beyond stereo"
     )
-    interpolator: InterpolatorChoice = InterpolatorChoice("sinc64")
+    interpolator: InterpolatorChoice = InterpolatorChoice("oversampled64")
 
     def check_together(self, values: dict[str, Any]) -> None:
         speed, limit = values["speed_m_s"], MAX_MACH * values["sound_speed_m_s"]
@@ -149,17 +149,22 @@ def _doppler(state: Fields, block: Samples) -> None:
         for n in range(frames):
             delays[n] = _path_delay(state, first + n)
             gains[n] = closest / delays[n]
+    last, change, capacity, lookahead = (
+        emitter.delay,
+        emitter.change,
+        state.capacity,
+        state.lookahead,
+    )
+    is_on_path = is_steady and emitter.joined >= 1
     for n in range(frames):
-        if not is_steady:
-            _set_path(state, n)
-            delays[n] = _path_delay(state, first + n)
-            gains[n] = state.path.closest / delays[n]
-        delay = delays[n]
-        if emitter.joined < 1:
-            delay, gains[n] = _join_path(emitter, delay, gains[n], JOIN_S * state.sample_rate)
-        delay = min(max(delay, 0.0), state.capacity)
-        emitter.change, emitter.delay, emitter.gain = delay - emitter.delay, delay, gains[n]
-        delays[n], speeds[n] = delay + state.lookahead, abs(1 - emitter.change)
+        if not is_on_path:
+            emitter.delay, emitter.change = last, change
+            delays[n], gains[n] = _move_emitter(state, n)
+            last = emitter.delay
+        delay = min(max(delays[n], 0.0), capacity)
+        change, last = delay - last, delay
+        delays[n], speeds[n] = delay + lookahead, abs(1 - change)
+    emitter.delay, emitter.change, emitter.gain = last, change, gains[frames - 1]
 
     for channel, ring in enumerate(state.rings):
         write(ring, block[channel])
@@ -169,6 +174,19 @@ def _doppler(state: Fields, block: Samples) -> None:
         samples = block[channel]
         for n in range(frames):
             samples[n] *= gains[n]
+
+
+@kernel
+def _move_emitter(state: Fields, n: int) -> tuple[float, float]:
+    """The delay and the gain at one frame, while the path changes or is being joined."""
+    emitter = state.emitter
+    _set_path(state, n)
+    delay = _path_delay(state, state.frame - state.lookahead + n)
+    gain = state.path.closest / delay
+    if emitter.joined < 1:
+        delay, gain = _join_path(emitter, delay, gain, JOIN_S * state.sample_rate)
+    emitter.gain = gain
+    return delay, gain
 
 
 @kernel

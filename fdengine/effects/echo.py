@@ -101,7 +101,7 @@ class Echo(Processor):
         )
 
     def _loop_interpolator(self) -> Interpolator:
-        """Sliding tape is a swept loop, in which some interpolators can grow."""
+        """Sliding tape is a swept loop, which some interpolators can make unstable."""
         is_swept = self.time_change == "tape"
         return loop_interpolator(self.interpolator) if is_swept else self.interpolator
 

@@ -47,14 +47,14 @@ class Flanger(Processor):
     mix: Parameter = Parameter(0.5, 0, 1, help="From dry (0) to wet (1); 0.5 is deepest")
     through_zero: Switch = Switch(False, help="Delay the dry sound to the centre of the sweep")
     invert: Switch = Switch(False, help="Subtract the copy, which swaps peaks and notches")
-    interpolator: InterpolatorChoice = InterpolatorChoice("sinc40")
+    interpolator: InterpolatorChoice = InterpolatorChoice("oversampled40")
 
     def build(self, audio: Format) -> Stage:
         longest_ms = Flanger.delay_ms.high + Flanger.depth_ms.high
         if not self.through_zero:
             return Stage(add_copies, sweep=make_sweep(self, audio, longest_ms, invert=self.invert))
         latency = math.ceil(centre_lag(self, audio)) + 1
-        # The copy starts at its farthest: at the crossing, it could cancel the first note.
+        # The sweep starts at its longest delay. At the crossing it could cancel the first note.
         sweep = make_sweep(
             self, audio, longest_ms, invert=self.invert, latency=latency, first_turns=0.25
         )
@@ -80,5 +80,5 @@ def _through_zero(state: Fields, block: Samples) -> None:
         samples = block[channel]
         sum_voices(state, channel, samples)
         write(ring, samples)
-        read(sweep.reader, ring, dry_delays, samples)
+        read(sweep.readers[channel], ring, dry_delays, samples)
         mix_in(samples, sweep.wet, state.mix)

@@ -32,7 +32,7 @@ class Vibrato(Processor):
     depth_cents: Parameter = Parameter(
         25, 0, 200, unit="cents", help="How far it sways, each way", glide_s=DELAY_GLIDE_S
     )
-    interpolator: InterpolatorChoice = InterpolatorChoice("sinc40")
+    interpolator: InterpolatorChoice = InterpolatorChoice("oversampled40")
 
     def build(self, audio: Format) -> Stage:
         # The sweep starts centred on the latency, so a render keeps in time with its source.
@@ -60,7 +60,7 @@ def _swing(rate_hz: float, depth_cents: float, sample_rate: float) -> float:
     """How many frames the delay sways each way.
 
     The reading speed goes from 1 - a to 1 + a, which is twice the depth if a = tanh(depth).
-    Padé's fraction for tanh is good to 2e-10 here and, unlike the C library's, fills vectors.
+    Padé's approximant of tanh is good to 2e-10 here and, unlike the C library's, vectorises.
     """
     depth = depth_cents * NEPERS_PER_CENT
     square = depth * depth

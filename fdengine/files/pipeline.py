@@ -20,7 +20,7 @@ _BLOCKS_AHEAD = 2  # so that the worker has its next block while the last is bei
 
 
 class Sound:
-    """Blocks that are yet to be read, and what is known of them. Each method adds a step."""
+    """A lazy stream of blocks, with its rate, channels and metadata. Each method adds a step."""
 
     def __init__(self, reader: Reader, block_frames: int, dtype: np.dtype[Any]) -> None:
         self.blocks: Iterator[Samples] = reader.blocks(block_frames, dtype)

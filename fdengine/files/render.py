@@ -13,7 +13,7 @@ from fdengine.formats.problems import PathLike, Warn, explained, file_name, pyth
 from fdengine.processor import Processor, Tempo
 from fdengine.processor.base import checked_processor
 
-# As a rate for sound, one of these is nearly always a slip.
+# A sample rate that is one of these was nearly always meant as kilohertz.
 _KILOHERTZ = 8, 11.025, 16, 22.05, 24, 32, 44.1, 48, 88.2, 96, 176.4, 192
 
 
@@ -141,7 +141,7 @@ class Job:
             figure.save_figure(spectrogram.draw(panels), plot)
 
     def _open(self, reader: Reader) -> Sound:
-        """Read in blocks that are still of the usual size after they have grown."""
+        """Read in blocks that have the usual size once they are upmixed and resampled."""
         widest = max(reader.channels, int(self.channels or 1))
         stretch = math.ceil((self.sample_rate or 1) / reader.sample_rate)
         step = max(1, block_frames(widest) // stretch)

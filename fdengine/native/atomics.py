@@ -31,3 +31,14 @@ def release(_: Any, words: Any, index: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(WORDS, types.intp, types.int64), emit
+
+
+@intrinsic
+def exchange(_: Any, words: Any, index: Any, value: Any) -> Any:
+    """Store a value, and acquire the one that it replaces, in one step."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = element_pointer(context, builder, WORDS, *args[:2])
+        return builder.atomic_rmw("xchg", word, args[2], "acquire")
+
+    return types.int64(WORDS, types.intp, types.int64), emit

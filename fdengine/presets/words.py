@@ -125,6 +125,7 @@ def _value(declared: Declaration[Any, Any], text: str) -> Any:
     # Only some shells expand a ~ that follows an equals sign.
     value = declared.parse(os.path.expanduser(text) if is_file else text)  # noqa: PTH111
     is_list = isinstance(value, list) or (isinstance(value, str) and not is_file)
+    is_list &= not getattr(declared, "is_whole", False)  # whole numbers have no decimal comma
     if is_list and "," in text and is_number(_without_unit(tidy(text))):
         *first, last = text.split(",")
         warnings.warn(

@@ -71,6 +71,7 @@ class Control:
             halfway=first,  # the output of the first
             current=first,  # and of the second
             has_started=False,
+            is_idle=False,  # steady on its target, so there is nothing to do until that changes
             skips_glide=False,
             has_skipped=False,
             values=values,
@@ -102,6 +103,13 @@ class Control:
 @kernel
 def advance_control(control: Fields, frame: int, host_bpm: float, block: Samples) -> None:
     """Fill in the values for a block that starts at `frame`."""
+    is_untouched = control.target == control.goal and not control.skips_glide
+    if not (control.is_idle and is_untouched and control.source.number == control.source_number[0]):
+        _update(control, frame, host_bpm, block)
+
+
+@kernel
+def _update(control: Fields, frame: int, host_bpm: float, block: Samples) -> None:
     source, frames, goal = control.source, block.shape[1], control.goal
     is_new_source = source.number != control.source_number[0]
     if is_new_source:
@@ -119,7 +127,9 @@ def advance_control(control: Fields, frame: int, host_bpm: float, block: Samples
         control.halfway = control.current = held
         control.is_steady = False
     is_first, control.has_started = not control.has_started, True
-    if is_held and held == goal and control.is_steady:
+    is_unchanged = is_held and held == goal and control.is_steady
+    control.is_idle = is_unchanged and source.kind == NO_SOURCE
+    if is_unchanged:
         return
 
     values, is_jump = span(control.values, 0, frames), control.is_jump

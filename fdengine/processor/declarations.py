@@ -60,7 +60,7 @@ class Declaration(Generic[Given, Held]):
         raise NotImplementedError
 
     def parse(self, text: str) -> Any:
-        """What some text on a command line stands for, ready for `check`."""
+        """The value that some text on a command line spells, ready for `check`."""
         return text
 
     def stored(self, value: Held) -> Any:

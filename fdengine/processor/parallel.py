@@ -53,8 +53,10 @@ class Parallel(Container):
         tails = [branch._longest_tail(audio, after) for branch in self]
         if self.align:
             return max(tails)
-        # A branch that is not waited for ends late. Only building it tells by how much.
-        latencies = [branch._build(branch._values, audio).latency for branch in self]
+        # A branch that is not waited for ends late, by an amount that only an instance knows.
+        running = [s for s in self._running_states() if s.sample_rate == audio.sample_rate]
+        branches = running[0].branches if running else [Instance(each, audio) for each in self]
+        latencies = [branch.latency for branch in branches]
         return max(map(sum, zip(tails, latencies, strict=True))) - min(latencies)
 
 

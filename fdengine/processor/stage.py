@@ -1,4 +1,4 @@
-"""What a processor is told about the stream, and what it answers."""
+"""`Format`, the stream that a processor is built for, and `Stage`, the result of building it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -64,7 +64,7 @@ class Format:
         return ms * self.sample_rate / 1000
 
     def scratch(self, *rows: int, dtype: DTypeLike | None = None) -> np.ndarray:
-        """Working memory, as long as the longest block: samples, unless `dtype` is given."""
+        """Scratch memory, as long as the longest block: samples, unless `dtype` is given."""
         return aligned_zeros((*rows, CHUNK), self.dtype if dtype is None else dtype)
 
 

@@ -30,7 +30,12 @@ def command(
     bpm: options.Bpm = None,
     ext: Annotated[
         str | None,
-        typer.Option("--ext", metavar="EXT", help="The type to write, such as flac."),
+        typer.Option(
+            "--ext",
+            metavar="EXT",
+            help="The type to write, such as flac. By default each file's own; M4A and video "
+            "become WAV.",
+        ),
     ] = None,
     skip_done: Annotated[
         bool, typer.Option("--skip-done", help="Keep outputs that are newer than their inputs.")

@@ -52,13 +52,13 @@ def command(
 
 def _require_two_files(target: str, effects: list[str]) -> None:
     """Say so if OUT was left out, or if a wildcard gave more files, before an effect is blamed."""
-    from fdengine.formats.audio.containers import EXTENSIONS, container_of
+    from fdengine.formats.audio.containers import EXTENSIONS, READ_ONLY_EXTENSIONS, container_of
     from fdengine.formats.problems import explained
 
     with explained("write", target):
         container_of(target)
     for word in effects:
-        if "=" not in word and Path(word).suffix.lower() in EXTENSIONS:
+        if "=" not in word and Path(word).suffix.lower() in (*EXTENSIONS, *READ_ONLY_EXTENSIONS):
             raise ValueError(
                 f"{word} is a third file; give IN and OUT before the effects, "
                 "or use 'fdengine batch' for a folder"

@@ -1,8 +1,11 @@
-"""Between the caller's (frames, channels) arrays, with any strides, and contiguous rows."""
+"""Deinterleaving (frames, channels) arrays of any strides into contiguous rows, and back."""
 
 from fdengine.checks import Samples
 from fdengine.core.blocks.rows import copy
 from fdengine.native.compiler import kernel
+from fdengine.native.memory import load, store
+from fdengine.native.shuffles import deinterleave, interleave
+from fdengine.native.vectors import LANES
 from fdengine.native.views import memory_at, start_of
 
 
@@ -14,7 +17,7 @@ def is_contiguous(audio: Samples) -> bool:
 
 @kernel
 def is_packed(audio: Samples) -> bool:
-    """Whether it lies in memory frame after frame, with no gaps."""
+    """Whether it is interleaved, with no gaps."""
     channels, size = audio.shape[1], audio.itemsize
     return audio.strides[0] == channels * size and (channels == 1 or audio.strides[1] == size)
 
@@ -66,9 +69,14 @@ def put_channel(row: Samples, audio: Samples, start: int, channel: int) -> None:
 @kernel
 def take_rows(audio: Samples, start: int, rows: Samples) -> None:
     """Fill (channels, frames) rows from the audio, from frame `start` on."""
-    if len(rows) == 2 and is_packed(audio):  # a stride that LLVM knows, it can vectorise
+    if len(rows) == 2 and is_packed(audio):
         pairs, left, right = memory_at(audio, start, 0, rows.size), rows[0], rows[1]
-        for n in range(len(left)):
+        whole = len(left) & -LANES
+        for n in range(0, whole, LANES):
+            lefts, rights = deinterleave(load(pairs, 2 * n), load(pairs, 2 * n + LANES))
+            store(left, n, lefts)
+            store(right, n, rights)
+        for n in range(whole, whole + (len(left) & (LANES - 1))):
             left[n], right[n] = pairs[2 * n], pairs[2 * n + 1]
     else:
         for channel in range(len(rows)):
@@ -80,7 +88,12 @@ def put_rows(rows: Samples, audio: Samples, start: int) -> None:
     """Copy (channels, frames) rows into the audio, from frame `start` on."""
     if len(rows) == 2 and is_packed(audio):
         pairs, left, right = memory_at(audio, start, 0, rows.size), rows[0], rows[1]
-        for n in range(len(left)):
+        whole = len(left) & -LANES
+        for n in range(0, whole, LANES):
+            first, second = interleave(load(left, n), load(right, n))
+            store(pairs, 2 * n, first)
+            store(pairs, 2 * n + LANES, second)
+        for n in range(whole, whole + (len(left) & (LANES - 1))):
             pairs[2 * n], pairs[2 * n + 1] = left[n], right[n]
     else:
         for channel in range(len(rows)):

@@ -1,4 +1,4 @@
-"""Functions as polynomials: unlike the C library's, they fill vectors and agree in every lane."""
+"""Polynomial approximations. Unlike the C library's, they vectorise, and agree in every lane."""
 
 import math
 from collections.abc import Callable
@@ -25,7 +25,7 @@ _SINE = fit_polynomial(lambda square: math.tau * np.sinc(2 * np.sqrt(square)), 0
 def polynomial(coefficients: Floats, x: Any) -> Any:
     """c[0] + c[1] x + ..., for an even count of four or more. x is a vector or a float64.
 
-    Even and odd powers are summed apart, which halves the chain that the CPU must wait for.
+    Even and odd powers are summed apart, which halves the chain of dependent operations.
     """
     square, count = x * x, len(coefficients)
     even = fma(square, coefficients[count - 2], coefficients[count - 4])

@@ -1,4 +1,4 @@
-"""Small things done to a run of samples."""
+"""Copying, filling and scanning rows of samples."""
 
 import math
 
@@ -14,7 +14,7 @@ QUIETEST, LOUDEST = 1e-30, 1e30
 
 @kernel
 def flushed(sample: float) -> float:
-    """What may go round a feedback loop: the sample, or 0 if it is tiny, huge or not a number."""
+    """Flush to zero what must not enter a feedback loop: denormals, huge values and NaN."""
     return sample if QUIETEST < abs(sample) < LOUDEST else 0.0
 
 
@@ -55,14 +55,14 @@ def fill(target: Samples, value: float) -> None:
 def extremes(values: Floats) -> tuple[float, float]:
     """The least and the greatest of one or more values. Both are NaN if any value is not finite."""
     low = high = splat(values[0])
-    poison = splat(0.0)  # a sum keeps the NaN that comparisons would skip
+    checksum = splat(0.0)  # a sum keeps the NaN that comparisons would skip
     for n in range(0, len(values), LANES):
         group = load_up_to_end(values, n)
         low = where(low < group, low, group)
         high = where(high > group, high, group)
-        poison += group
+        checksum += group
     least, greatest = low[0], high[0]
     for lane in range(1, LANES):
         least = low[lane] if low[lane] < least else least
         greatest = high[lane] if high[lane] > greatest else greatest
-    return (least, greatest) if abs(total(poison)) < math.inf else (math.nan, math.nan)
+    return (least, greatest) if abs(total(checksum)) < math.inf else (math.nan, math.nan)

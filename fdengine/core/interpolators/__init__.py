@@ -4,12 +4,14 @@ from fdengine.core.interpolators.base import Interpolator, new_reader
 from fdengine.core.interpolators.farrow import Farrow, Sinc
 from fdengine.core.interpolators.maximally_flat import Lagrange, Thiran
 from fdengine.core.interpolators.names import NAMES, as_interpolator
+from fdengine.core.interpolators.oversampled import Oversampled
 
 __all__ = [
     "NAMES",
     "Farrow",
     "Interpolator",
     "Lagrange",
+    "Oversampled",
     "Sinc",
     "Thiran",
     "as_interpolator",

@@ -1,4 +1,4 @@
-"""What every interpolator can say and do."""
+"""The base of every interpolator."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -27,7 +27,7 @@ class Interpolator(ABC):
     @property
     @abstractmethod
     def full_quality_delay(self) -> float:
-        """The shortest delay at which the whole filter is causal. Below it, it steps down."""
+        """The shortest delay at which the whole filter is causal. Below, a shorter one reads."""
 
     @property
     def peak_gain(self) -> float:
@@ -53,6 +53,8 @@ def new_reader(interpolator: Interpolator, dtype: SampleType, *, causal: bool = 
     if causal:
         kernel, state = interpolator._shorter(dtype)
         shorter = Routine(kernel, signature, state)
+    elif hasattr(kernels.state, "keeps"):
+        kernels.state.keeps = False  # such a ring is filled again, or written ahead
     return make_reader(
         Routine(kernels.moving, signature, kernels.state),
         Routine(kernels.at_rest, signature, kernels.state),

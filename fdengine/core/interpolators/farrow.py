@@ -1,6 +1,5 @@
 """Long FIR interpolators: any design made variable, and the equiripple sincs."""
 
-import functools
 import math
 import warnings
 from collections.abc import Callable
@@ -11,79 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fdengine import checks
-from fdengine.checks import Floats, SampleType
+from fdengine.checks import Floats
 from fdengine.core.interpolators import tables
-from fdengine.core.interpolators.base import Interpolator, Kernel, Kernels
-from fdengine.core.kernels.farrow import farrow_kernels, make_filter, step_down
+from fdengine.core.interpolators.tabulated import Tabulated, impulse, is_impulse
 from fdengine.core.ring import MAX_TAPS
-from fdengine.native.state import State
 
 MAX_DEGREE, MAX_SEGMENTS = 15, 1024
-# Taps this close to an impulse at a whole delay are replaced by one, a step of -80 dB at most.
-IMPULSE_TOLERANCE = 1e-4
 # A matrix that is read by the wrong convention is off by 0.5 or more, in delay or in gain.
 CONVENTION_TOLERANCE = 0.35
 
 
-class _Tabulated(Interpolator):
-    """An FIR interpolator that runs from a Farrow table."""
-
-    taps: int
-
-    @property
-    def matrices(self) -> Floats:
-        """The coefficients, as (segments, degree + 1, taps).
-
-        With `s, u = divmod((delay - (taps / 2 - 1)) * segments, 1)`, the filter for a delay in
-        its centre range is the sum over m of `matrices[s, m] * u ** m`.
-        """
-        view = self._table().view()
-        view.flags.writeable = False
-        return view
-
-    @property
-    def full_quality_delay(self) -> float:
-        return self.taps / 2 - 1
-
-    @functools.cached_property
-    def peak_gain(self) -> float:
-        steps = tables.peak_gain_of_steps(self.full_quality_delay, self._step_down_band())
-        return max(tables.peak_gain(self._table()), steps)
-
-    def _table(self) -> Floats:
-        raise NotImplementedError
-
-    def _step_down_band(self) -> float:
-        """The widest band of the shorter sincs that it steps down to."""
-        return 1.0
-
-    def _kernels(self, dtype: SampleType) -> Kernels:
-        table = self._table()
-        exact = _is_impulse(_whole_delay_taps(table))
-        state = make_filter(table, dtype, exact=exact)
-        return Kernels(*farrow_kernels(table.shape), state, exact)
-
-    def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
-        return step_down, tables.sinc_steps(self.full_quality_delay, self._step_down_band(), dtype)
-
-
-def _whole_delay_taps(table: Floats) -> Floats:
-    """The filter at a whole delay: the start of its range, or for an odd length the middle."""
-    segments, _, taps = table.shape
-    segment, place = divmod(segments * (taps % 2) / 2, 1)
-    return tables.taps_at(table, np.array([place]))[int(segment), 0]
-
-
-def _impulse(taps: int) -> Floats:
-    return np.eye(taps)[(taps - 1) // 2]
-
-
-def _is_impulse(row: Floats) -> bool:
-    return bool(np.abs(row - _impulse(len(row))).sum() < IMPULSE_TOLERANCE)
-
-
 @dataclass(frozen=True, eq=False, repr=False, init=False)
-class Farrow(_Tabulated):
+class Farrow(Tabulated):
     """Any FIR design, made variable. Make one with `Farrow.fit` or `Farrow.from_matrices`.
 
     `fit_error_db` is the peak difference between its frequency response and the design's, and -inf
@@ -231,11 +169,11 @@ def _designed(design: Callable[[float], ArrayLike], delay: float, taps: int) -> 
         )
     if not np.isfinite(row).all():
         raise ValueError(f"the design returned NaN or infinity for delay {delay:g}; mend it there")
-    return _impulse(taps) if _is_impulse(row) and delay.is_integer() else row
+    return impulse(taps) if is_impulse(row) and delay.is_integer() else row
 
 
 @dataclass(frozen=True, init=False)
-class Sinc(_Tabulated):
+class Sinc(Tabulated):
     """An equiripple filter of 8 to 128 taps, in multiples of 8.
 
     It is accurate up to `band`, a fraction of Nyquist: by default 5/6 for 32 taps and 0.89 for

@@ -19,10 +19,10 @@ def ringing(interpolator: Interpolator, *, at_whole_delay: bool = False) -> int:
 
 
 def loop_interpolator(chosen: Interpolator) -> Interpolator:
-    """What reads a swept loop: the chosen interpolator, unless it could make the loop grow.
+    """The interpolator for a swept loop: the chosen one, unless it could make the loop grow.
 
-    Thiran and even-order Lagrange filters change over at half samples. Each time, they repeat a
-    little of the sound near Nyquist, which can double its energy.
+    Thiran and even-order Lagrange filters change their whole part at half samples. Each time, they
+    repeat a little of the sound near Nyquist, which can double its energy.
     """
     steps = chosen.full_quality_delay % 1 != 0
     return Sinc(LOOP_TAPS) if steps or chosen.peak_gain > HARMLESS_GAIN else chosen

@@ -1,16 +1,14 @@
-"""Lagrange and Thiran: exact at 0 Hz, never louder than their input, and so safe in any loop."""
+"""Lagrange and Thiran: exact at 0 Hz, with a gain of at most 1."""
 
-import functools
 from dataclasses import dataclass
 
 from fdengine import checks
 from fdengine.checks import SampleType
 from fdengine.core.interpolators.base import Interpolator, Kernel, Kernels
-from fdengine.core.interpolators.tables import lagrange_matrix, lagrange_steps
+from fdengine.core.interpolators.tables import lagrange_steps
 from fdengine.core.kernels import thiran
 from fdengine.core.kernels.farrow import step_down
-from fdengine.core.kernels.lagrange import lagrange_kernels
-from fdengine.core.kernels.short_filters import make_split
+from fdengine.core.kernels.lagrange import lagrange_kernels, make_lagrange
 from fdengine.native.state import State
 
 MAX_LAGRANGE_ORDER = 15
@@ -36,15 +34,10 @@ class Lagrange(Interpolator):
         return (self.order - 1) / 2
 
     def _kernels(self, dtype: SampleType) -> Kernels:
-        return Kernels(*_lagrange_kernels(self.order), make_split(dtype))
+        return Kernels(*lagrange_kernels(self.order), make_lagrange(self.order, dtype))
 
     def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         return step_down, lagrange_steps(self.full_quality_delay, dtype)
-
-
-@functools.cache
-def _lagrange_kernels(order: int) -> tuple[Kernel, Kernel]:
-    return lagrange_kernels(lagrange_matrix(order))
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ from fdengine.checks import suggestion
 from fdengine.core.interpolators.base import Interpolator
 from fdengine.core.interpolators.farrow import Sinc
 from fdengine.core.interpolators.maximally_flat import Lagrange, Thiran
+from fdengine.core.interpolators.oversampled import Oversampled
 
-NAMES = "linear, lagrange1 to 15, thiran1 to 8, sinc8 to 128"
-_FAMILIES = {"lagrange": Lagrange, "thiran": Thiran, "sinc": Sinc}
-_USUAL = ("linear", "lagrange3", "thiran3", "sinc32", "sinc64")
+NAMES = "linear, lagrange1 to 15, thiran1 to 8, sinc8 to 128, oversampled32 to 64"
+_FAMILIES = {"lagrange": Lagrange, "thiran": Thiran, "sinc": Sinc, "oversampled": Oversampled}
+_USUAL = ("linear", "lagrange3", "thiran3", "sinc32", "sinc64", "oversampled40")
 
 
 def as_interpolator(given: str | Interpolator) -> Interpolator:

@@ -39,7 +39,7 @@ def lagrange_matrix(order: int) -> Floats:
 
 
 def segment_delays(taps: int, segments: int, places: Floats) -> Floats:
-    """The delays at some places, from 0 to 1, within each segment: (segments, places)."""
+    """The delays at some positions, from 0 to 1, within each segment: (segments, places)."""
     return taps / 2 - 1 + (np.arange(segments)[:, np.newaxis] + places) / segments
 
 
@@ -54,7 +54,7 @@ def fit_table(design: Callable[[Floats], Floats], taps: int, segments: int, degr
     delays, repeats = np.unique(segment_delays(taps, segments, nodes), return_inverse=True)
     rows = design(delays)[repeats.reshape(segments, -1)]
     table = np.linalg.solve(np.vander(nodes, increasing=True), rows)
-    table[:, 0] = rows[:, 0]  # the same, but free of rounding
+    table[:, 0] = rows[:, 0]  # the same values, without the rounding error of the solve
     return table
 
 
@@ -86,7 +86,7 @@ def default_band(taps: int) -> float:
     return round(4 / math.pi * math.atan(ripple ** (1 / taps)), 12)
 
 
-def _kept_on_disk(make: Callable[..., Any]) -> Callable[..., Any]:
+def kept_on_disk(make: Callable[..., Any]) -> Callable[..., Any]:
     @functools.lru_cache(maxsize=64)
     @functools.wraps(make)
     def kept(*args: float) -> Any:
@@ -111,14 +111,14 @@ def _design_sinc(taps: int, band: float) -> Floats:
     return fit_table(lambda delays: oetken(taps, delays, band=band), taps, segments, DEGREE)
 
 
-sinc_table = _kept_on_disk(_design_sinc)
+sinc_table = kept_on_disk(_design_sinc)
 
 
 def _lagrange_tables(count: int) -> list[Floats]:
     return [lagrange_matrix(2 * n + 1)[np.newaxis] for n in range(count)]
 
 
-@_kept_on_disk
+@kept_on_disk
 def shorter_sincs(below: float, band: float) -> list[Floats]:
     """A table for each whole delay under `below`: sincs of no wider band, and then Lagrange."""
     lengths = [min(2 * n + 2, MAX_SINC_TAPS) for n in range(math.ceil(below))]
@@ -126,7 +126,7 @@ def shorter_sincs(below: float, band: float) -> list[Floats]:
     return _lagrange_tables(len(lengths) - len(sincs)) + sincs
 
 
-@_kept_on_disk
+@kept_on_disk
 def peak_gain_of_steps(below: float, band: float) -> float:
     return max(map(peak_gain, shorter_sincs(below, band)), default=1.0)
 

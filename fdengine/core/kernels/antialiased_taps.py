@@ -1,7 +1,7 @@
 """The taps of a Kaiser-windowed sinc that is stretched by a reading speed.
 
-The speed may change at every frame, so taps are computed as they are needed. Once it has held for
-a while they are kept in a table, from which they come several times as fast.
+The speed may change at every frame, so taps are computed as they are needed. Once it has been
+steady for a while they come from a polyphase table, which is several times as fast.
 """
 
 import math
@@ -31,7 +31,7 @@ SEGMENTS = 16
 NODES = np.array([0, 0.25, 0.75, 1])
 _TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 # Filling the table costs as much as computing the taps of this many frames.
-PATIENCE = SEGMENTS * len(NODES)
+STEADY_FRAMES = SEGMENTS * len(NODES)
 
 
 def kaiser_sinc(distance: Samples, half_width: float) -> Floats:
@@ -54,7 +54,7 @@ def compute_taps(
 ) -> tuple[int, float]:
     """Fill `taps`, oldest first, working outwards from the read position a vector at a time.
 
-    Returns how many taps there are on each side, and what brings their sum to 1.
+    Returns how many taps there are on each side, and the gain that normalises their sum.
     """
     side, per_half_width, turns_per_sample = (
         whole_vectors(math.ceil(half_width)),
@@ -82,7 +82,7 @@ def compute_taps(
 
 
 def make_table(max_speed: float, dtype: SampleType, *, is_used: bool) -> State:
-    """An empty table, with room for any one speed up to `max_speed`."""
+    """An empty table, large enough for any one speed up to `max_speed`."""
     # With n segments the speed is below SEGMENTS / (n - 1), which bounds the length of a row.
     fastest = [max_speed, *(min(max_speed, SEGMENTS / n) for n in range(1, SEGMENTS))]
     sides = max(n * padded(math.ceil(HALF_TAPS * s) + 1) for n, s in enumerate(fastest, 1))
@@ -99,16 +99,16 @@ def make_table(max_speed: float, dtype: SampleType, *, is_used: bool) -> State:
 
 @kernel
 def has_held(table: Fields, speed: float) -> bool:
-    """Note the next frame's speed, 1 or more, and say whether the table serves it."""
+    """Note the next frame's speed, 1 or more, and say whether it is steady enough for the table."""
     if speed != table.speed:
         table.speed, table.held = speed, 0
     table.held += 1
-    if table.held == PATIENCE:
+    if table.held == STEADY_FRAMES:
         table.segments = math.ceil(SEGMENTS / speed)
         table.side = whole_vectors(math.ceil(HALF_TAPS * speed))
         for segment in range(SEGMENTS):
             table.is_filled[segment] = False
-    return table.is_used and table.held >= PATIENCE
+    return table.is_used and table.held >= STEADY_FRAMES
 
 
 @kernel

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from fdengine.checks import Floats, Samples, SampleType
-from fdengine.core import CHUNK
+from fdengine.core.kernels.split import make_split
 from fdengine.core.ring import MAX_TAPS
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item, load, load_up_to_end, registers, store, store_up_to_end
@@ -47,26 +47,24 @@ def make_table(matrices: Floats, dtype: SampleType) -> State:
 
 
 def make_filter(matrices: Floats, dtype: SampleType, *, exact: bool) -> State:
-    """A table, and the working memory of the kernels from `farrow_kernels`."""
+    """A table, and the scratch of the kernels from `farrow_kernels`."""
     return State(
         table=make_table(matrices, dtype),
         exact=exact,  # a whole delay is a plain copy
         held=aligned_zeros(MAX_TAPS, dtype),
-        oldest=aligned_zeros(CHUNK, np.int32),
-        rows=aligned_zeros(CHUNK, np.int32),
-        places=aligned_zeros(CHUNK, dtype),
+        split=make_split(dtype),
     )
 
 
 @kernel
 def _locate(shape: Shape, frames: Vector, delays: Vector) -> tuple[Vector, Vector, Vector]:
-    """For each delay: the frame of the oldest tap, the segment's rows, and the place within it."""
+    """For each delay: the frame of the oldest tap, the segment's rows, and the position in it."""
     segments, powers, taps = shape
     width = whole_vectors(taps)
     shifted = delays + 0.5 if taps % 2 else delays
     whole = floor(shifted)
     scaled = (shifted - whole) * segments
-    # Rounding can make a fraction 1, and no delay whatever may lead outside the table.
+    # Clamp the segment, since rounding can make a fraction 1.
     segment = where(scaled < segments, floor(scaled), segments - 1)
     oldest = frames - convert(whole, np.int32) + ((taps - 1) // 2 - width + 1)
     return oldest, convert(segment, np.int32) * (powers * width), scaled - segment
@@ -106,18 +104,21 @@ def farrow_kernels(shape: Shape) -> tuple[Callable[..., None], Callable[..., Non
         state: Fields, ring: Fields, start: int, delays: Floats, out: Samples
     ) -> None:
         table, samples, mask = state.table.coefficients, ring.samples, ring.mask
-        oldest, rows, places = state.oldest, state.rows, state.places
-        all_fractions = True
-        for n in range(0, len(out), LANES):
-            group = load_up_to_end(delays, n)
-            first, row, place = _locate(shape, ((start + n) & mask) + lane_numbers(), group)
-            store(oldest, n, first & mask)
-            store(rows, n, row)
-            store(places, n, convert(place, out.dtype))
-            all_fractions &= all_lanes(group > floor(group))
+        split = state.split
+        oldest, rows, places = split.wholes, split.rows, split.fractions
+        if not split.is_filled:
+            all_fractions = True
+            for n in range(0, len(out), LANES):
+                group = load_up_to_end(delays, n)
+                first, row, place = _locate(shape, ((start + n) & mask) + lane_numbers(), group)
+                store(oldest, n, first & mask)
+                store(rows, n, row)
+                store(places, n, convert(place, out.dtype))
+                all_fractions &= all_lanes(group > floor(group))
+            split.has_whole_delay = not all_fractions
         for n in range(len(out)):
             out[n] = _filter(table, shape, rows[n], places[n], samples, oldest[n])
-        if state.exact and not all_fractions:
+        if state.exact and split.has_whole_delay:
             _copy_whole_delays(ring, start, delays, out)
 
     @kernel
@@ -148,7 +149,7 @@ def farrow_kernels(shape: Shape) -> tuple[Callable[..., None], Callable[..., Non
 
 @kernel
 def _copy_whole_delays(ring: Fields, start: int, delays: Floats, out: Samples) -> None:
-    """The table has an impulse there, but only a copy is exact for -0.0 and beside a NaN."""
+    """The table has impulses for these, but only a copy is exact for -0.0 and beside a NaN."""
     for n in range(len(out)):
         if delays[n] == floor(delays[n]):
             out[n] = item(ring.samples, (start + n - int(delays[n])) & ring.mask)

@@ -1,30 +1,74 @@
 """Lagrange interpolation in Farrow's structure: fixed FIR filters, joined by Horner's rule."""
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
-from fdengine.checks import Floats, Samples
-from fdengine.core.kernels.short_filters import Tap, short_filter_kernels
+import numpy as np
+from numpy.polynomial import polynomial
+
+from fdengine.checks import Floats, Samples, SampleType
+from fdengine.core.kernels.short_filters import locate, neighbouring, plain, scattered, splitting
+from fdengine.core.kernels.split import make_split
+from fdengine.core.kernels.symmetric import in_every_lane, symmetric_farrow
 from fdengine.native.compiler import kernel
-from fdengine.native.vectors import Vector, fma, where
+from fdengine.native.memory import load, registers, store_up_to_end
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, Vector, splat
 
 
-def lagrange_kernels(matrix: Floats) -> tuple[Callable[..., None], Callable[..., None]]:
-    """The kernels for a Farrow matrix, whose row m holds the taps that multiply fraction ** m."""
-    order, taps = len(matrix) - 1, len(matrix)
-    behind = taps // 2
-    oldest_first = matrix[:, ::-1].copy()  # becomes constants in the code
+def make_lagrange(order: int, dtype: SampleType) -> State:
+    return State(split=make_split(dtype), coefficients=in_every_lane(_folded(order), dtype))
+
+
+@functools.cache
+def _folded(order: int) -> Floats:
+    """Lagrange's products, less the factors that `symmetric_farrow` supplies, as (powers, taps)."""
+    nodes = order / 2 - np.arange(order + 1)  # each tap's delay from the middle, the oldest first
+    middle = [-0.5, 0.5] if order % 2 else [0]
+    columns = []
+    for node in nodes[: (order + 1) // 2]:
+        others = nodes[nodes != node]
+        product = polynomial.polyfromroots(others) / np.prod(node - others)
+        # The remainder is the straight line's share.
+        columns.append(polynomial.polydiv(product, polynomial.polyfromroots(middle))[0])
+    return np.array(columns).T[: order + 1 - len(middle)]
+
+
+@functools.cache
+def lagrange_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]]:
+    """The kernels for a moving delay and for one at rest."""
+    taps = order + 1
+    behind, interpolate = taps // 2, symmetric_farrow(taps, len(_folded(order)))
+    split, split_chunk = splitting(rounds=order % 2 == 0)
 
     @kernel
-    def farrow(tap: Tap, samples: Samples, place: Any, fraction: Vector) -> Vector:
-        centre = tap(samples, place, behind)
-        result = centre
-        for power in range(order, 0, -1):
-            branch = tap(samples, place, 0) * oldest_first[power, 0]
-            for k in range(1, taps):
-                branch = fma(tap(samples, place, k), oldest_first[power, k], branch)
-            result = branch if power == order else fma(result, fraction, branch)
-        # Row 0 is a lone 1. The choice keeps a whole delay exact for -0.0 and beside a NaN.
-        return where(fraction == 0, centre, fma(result, fraction, centre))
+    def farrow(tap: Any, samples: Samples, place: Any, fraction: Vector, matrix: Samples) -> Vector:
+        window = registers(taps, fraction)
+        for k in range(taps):
+            window[k] = tap(samples, place, k)
+        return interpolate(window, fraction, matrix)
 
-    return short_filter_kernels(farrow, behind=behind, rounds=order % 2 == 0)
+    @kernel
+    def lagrange(state: Fields, ring: Fields, start: int, delays: Floats, out: Samples) -> None:
+        samples, mask, matrix = ring.samples, ring.mask, state.coefficients
+        wholes, fractions = split_chunk(state.split, delays, out)
+        for n in range(0, len(out), LANES):
+            are_neighbours, place, oldest = locate(wholes, n, start - behind, mask)
+            if are_neighbours:
+                result = farrow(neighbouring, samples, place, load(fractions, n), matrix)
+            else:
+                result = farrow(scattered, samples, oldest, load(fractions, n), matrix)
+            store_up_to_end(out, n, result)
+
+    @kernel
+    def lagrange_at_rest(
+        state: Fields, ring: Fields, start: int, delays: Floats, out: Samples
+    ) -> None:
+        samples, mask, matrix = ring.samples, ring.mask, state.coefficients
+        whole, fraction = split(splat(delays[0]), out)
+        first = start - behind - whole[0]
+        for n in range(0, len(out), LANES):
+            store_up_to_end(out, n, farrow(plain, samples, (first + n) & mask, fraction, matrix))
+
+    return lagrange, lagrange_at_rest

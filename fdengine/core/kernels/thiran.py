@@ -2,7 +2,7 @@
 
 Swapping coefficients under a running recursion leaves its state wrong. The cure is Välimäki and
 Laakso's: start the new filter from rest some samples back in the ring, and run it up to now. Its
-start-up has then died away. A moving delay restarts at every frame, one frame a lane.
+start-up transient has then decayed. A moving delay restarts at every frame, one frame a lane.
 """
 
 import functools
@@ -13,14 +13,15 @@ import numpy as np
 
 from fdengine.checks import Floats, Samples, SampleType
 from fdengine.core.blocks.rows import flushed
-from fdengine.core.kernels.short_filters import Tap, make_split, short_filter_kernels
+from fdengine.core.kernels.short_filters import locate, neighbouring, scattered, splitting
+from fdengine.core.kernels.split import make_split
 from fdengine.native.compiler import kernel
-from fdengine.native.memory import item, registers
+from fdengine.native.memory import item, load, registers, store_up_to_end
 from fdengine.native.state import Fields, State, address_of
-from fdengine.native.vectors import Vector, floor, fma, splat, where
+from fdengine.native.vectors import LANES, Vector, floor, fma, splat, where
 
 MAX_ORDER = 8
-# By order: the samples in which the slowest pole's start-up falls by 120 dB.
+# By order: the samples in which the slowest pole's transient falls by 120 dB.
 ADVANCE = np.array([0, 14, 21, 26, 30, 34, 38, 42, 45])
 
 
@@ -36,7 +37,7 @@ def thiran_feedback(order: int, fraction: Any, feedback: Any) -> None:
 
 @kernel
 def allpass_pole_sum(order: int, feedback: Any, past: Any, sample: Any) -> Any:
-    """The next inner value of direct form II. The newest term comes last: all else can be ready."""
+    """The next inner value of direct form II. The newest term is added last, to cut latency."""
     for k in range(order - 1, -1, -1):
         sample = fma(feedback[k], past[k], sample)
     return sample
@@ -53,7 +54,7 @@ def allpass_output(order: int, feedback: Any, past: Any, inner: Any) -> Any:
 
 @kernel
 def remember(order: int, past: Any, inner: Any) -> None:
-    """Shift a value in. Written as a plain shift, LLVM would keep `past` in memory to move it."""
+    """Shift a value into the filter's state. Written this way, LLVM keeps it in registers."""
     for k in range(order):
         past[k], inner = inner, past[k]
 
@@ -69,25 +70,57 @@ def restart(order: int, feedback: Any, past: Any, ring: Fields, frame: int) -> N
 
 
 def make_recursion(dtype: SampleType) -> State:
-    """Where a delay at rest left off. It goes on only with that ring, frame and delay."""
-    return make_split(dtype, past=np.zeros(MAX_ORDER), ring=0, frame=0, delay=0.0)
+    """The filter's state for a delay at rest. It is valid only for that ring, frame and delay."""
+    return State(split=make_split(dtype), past=np.zeros(MAX_ORDER), ring=0, frame=0, delay=0.0)
 
 
 @functools.cache
 def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]]:
     """The kernels for a moving delay and for one at rest."""
     advance = int(ADVANCE[order])
+    split_chunk = splitting(rounds=True)[1]
 
     @kernel
-    def restarted(tap: Tap, samples: Samples, place: Any, fraction: Vector) -> Vector:
-        zero = splat(samples.dtype.type(0))
-        feedback, past = registers(order, zero), registers(order, zero)
-        thiran_feedback(order, fraction, feedback)
-        for k in range(advance):
-            remember(order, past, allpass_pole_sum(order, feedback, past, tap(samples, place, k)))
+    def finished(
+        tap: Any, samples: Samples, place: Any, fraction: Vector, feedback: Any, past: Any
+    ) -> Vector:
         inner = allpass_pole_sum(order, feedback, past, tap(samples, place, advance))
         result = allpass_output(order, feedback, past, inner)
         return where(fraction == 0, tap(samples, place, advance - order), result)
+
+    @kernel
+    def restarted(tap: Any, samples: Samples, places: Any, fractions: Any) -> tuple[Vector, Vector]:
+        """Two groups of frames in turns, so that each runs while the other waits for a sum."""
+        zero, (place_a, place_b) = splat(samples.dtype.type(0)), places
+        feedback_a, past_a = registers(order, zero), registers(order, zero)
+        feedback_b, past_b = registers(order, zero), registers(order, zero)
+        thiran_feedback(order, fractions[0], feedback_a)
+        thiran_feedback(order, fractions[1], feedback_b)
+        for k in range(advance):
+            inner_a = allpass_pole_sum(order, feedback_a, past_a, tap(samples, place_a, k))
+            inner_b = allpass_pole_sum(order, feedback_b, past_b, tap(samples, place_b, k))
+            remember(order, past_a, inner_a)
+            remember(order, past_b, inner_b)
+        return (
+            finished(tap, samples, place_a, fractions[0], feedback_a, past_a),
+            finished(tap, samples, place_b, fractions[1], feedback_b, past_b),
+        )
+
+    @kernel
+    def thiran(state: Fields, ring: Fields, start: int, delays: Floats, out: Samples) -> None:
+        samples, mask, first = ring.samples, ring.mask, start + order - advance
+        wholes, fractions = split_chunk(state.split, delays, out)
+        for a in range(0, len(out), 2 * LANES):
+            b = a + LANES if a + LANES < len(out) else a
+            a_is_near, place_a, oldest_a = locate(wholes, a, first, mask)
+            b_is_near, place_b, oldest_b = locate(wholes, b, first, mask)
+            both = load(fractions, a), load(fractions, b)
+            if a_is_near and b_is_near:
+                results = restarted(neighbouring, samples, (place_a, place_b), both)
+            else:
+                results = restarted(scattered, samples, (oldest_a, oldest_b), both)
+            store_up_to_end(out, a, results[0])
+            store_up_to_end(out, b, results[1])
 
     @kernel
     def thiran_at_rest(
@@ -103,7 +136,7 @@ def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]
                 past[k] = state.past[k]
         else:
             restart(order, feedback, past, ring, frame)
-        # Flushing what goes in, comes out and is kept leaves the recursion itself at full speed.
+        # Denormals are flushed at the input, output and stored state, and not in the recursion.
         for n in range(len(out)):
             sample = flushed(item(samples, (frame + n) & mask))
             inner = allpass_pole_sum(order, feedback, past, sample)
@@ -113,8 +146,7 @@ def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]
             state.past[k] = flushed(past[k])
         state.ring, state.frame, state.delay = address_of(ring), start + len(out), delay
 
-    moving, _ = short_filter_kernels(restarted, behind=advance - order, rounds=True)
-    return moving, thiran_at_rest
+    return thiran, thiran_at_rest
 
 
 @kernel

@@ -63,17 +63,17 @@ class ShapeChoice(Choice):
         return None if value is None else super().check(value)
 
 
-def curve_stage(motions: list[PiecewiseDelay], interpolator: Interpolator, audio: Format) -> Stage:
-    """One motion for all channels, or one for each."""
-    latency = max(0, *(_lookahead(motion, interpolator) for motion in motions))
-    longest = max(motion.longest.max() for motion in motions) + latency + 1
-    fastest = max(motion.fastest.max() for motion in motions)
+def curve_stage(columns: list[PiecewiseDelay], interpolator: Interpolator, audio: Format) -> Stage:
+    """The curve has one column for all channels, or one for each."""
+    latency = max(0, *(_lookahead(column, interpolator) for column in columns))
+    longest = max(column.longest.max() for column in columns) + latency + 1
+    fastest = max(column.fastest.max() for column in columns)
     reader = new_reader(interpolator, audio.dtype)
     return Stage(
         _follow_curve,
         latency=latency,
         lookahead=latency,
-        tracks=[motion.track(audio.first_frame - latency) for motion in motions],
+        cursors=[column.cursor(audio.first_frame - latency) for column in columns],
         rings=make_rings(audio.channels, longest, audio.dtype, reach=antialias_reach(fastest)),
         antialiased=make_antialiased(reader, fastest, audio.dtype),
         delays=audio.scratch(dtype=np.float64),
@@ -81,34 +81,34 @@ def curve_stage(motions: list[PiecewiseDelay], interpolator: Interpolator, audio
     )
 
 
-def curve_tail(motions: list[PiecewiseDelay], interpolator: Interpolator) -> float:
+def curve_tail(columns: list[PiecewiseDelay], interpolator: Interpolator) -> float:
     """The input may end at any point of the curve, so this allows for its longest delay."""
     ends = (
-        motion.longest + np.maximum(_stretch(motion.fastest), ringing(interpolator))
-        for motion in motions
+        column.longest + np.maximum(_antialias_width(column.fastest), ringing(interpolator))
+        for column in columns
     )
     return max(0.0, *(float(end.max()) for end in ends))
 
 
-def curve_tail_after(frames: int, motions: list[PiecewiseDelay], interpolator: Interpolator) -> int:
-    """For how long the filters still reach into an input of this length."""
-    tail, most = 0, math.ceil(curve_tail(motions, interpolator))
-    for motion in motions:
-        for since_end, delays, speeds in motion.sweep(frames, most):
-            reach = np.maximum(_stretch(speeds.clip(max=MAX_SPEED)), ringing(interpolator))
+def curve_tail_after(frames: int, columns: list[PiecewiseDelay], interpolator: Interpolator) -> int:
+    """For how many frames after an input of this length the filters still read some of it."""
+    tail, most = 0, math.ceil(curve_tail(columns, interpolator))
+    for column in columns:
+        for since_end, delays, speeds in column.sweep(frames, most):
+            reach = np.maximum(_antialias_width(speeds.clip(max=MAX_SPEED)), ringing(interpolator))
             tail = since_end[since_end < delays + reach].max(initial=tail - 1) + 1
     return int(tail)
 
 
-def _stretch(speeds: Floats) -> Floats:
+def _antialias_width(speeds: Floats) -> Floats:
     """How far the antialiasing filter reaches either way."""
     return np.where(speeds > 1, HALF_TAPS * speeds + 1, 0)
 
 
-def _lookahead(motion: PiecewiseDelay, interpolator: Interpolator) -> int:
+def _lookahead(column: PiecewiseDelay, interpolator: Interpolator) -> int:
     # The extra frame keeps rounding from taking a delay below what its filter needs.
-    needed = np.maximum(_stretch(motion.fastest), interpolator.full_quality_delay) + 1
-    return math.ceil((needed - motion.shortest).max())
+    needed = np.maximum(_antialias_width(column.fastest), interpolator.full_quality_delay) + 1
+    return math.ceil((needed - column.shortest).max())
 
 
 @kernel
@@ -118,9 +118,9 @@ def _follow_curve(state: Fields, block: Samples) -> None:
     for channel, ring in enumerate(state.rings):
         write(ring, block[channel])
     start, lookahead = state.rings[0].written - frames, state.lookahead
-    is_shared = len(state.tracks) == 1
-    for column, track in enumerate(state.tracks):
-        follow(track, state.frame - lookahead, delays, speeds)
+    is_shared = len(state.cursors) == 1
+    for column, cursor in enumerate(state.cursors):
+        follow(cursor, state.frame - lookahead, delays, speeds)
         for n in range(frames):
             delays[n] += lookahead
         rings = span(state.rings, column, channels if is_shared else 1)

@@ -80,11 +80,11 @@ class Delay(Processor):
             )
 
     def build(self, audio: Format) -> Stage:
-        if motions := self._motions(audio):
+        if columns := self._columns(audio):
             choose_capacity(
-                max(motion.longest.max() for motion in motions), self.max_time_ms, audio
+                max(column.longest.max() for column in columns), self.max_time_ms, audio
             )
-            return curve_stage(motions, self.interpolator, audio)
+            return curve_stage(columns, self.interpolator, audio)
         delays = np.array([_delays(case, audio) for case in self._cases(audio)])
         capacity = choose_capacity(delays.max(), self.max_time_ms, audio)
         latency = max(0, math.ceil(self.interpolator.full_quality_delay - delays.min()))
@@ -104,8 +104,8 @@ class Delay(Processor):
         )
 
     def tail_frames(self, audio: Format) -> float:
-        if motions := self._motions(audio):
-            return math.ceil(curve_tail(motions, self.interpolator))
+        if columns := self._columns(audio):
+            return math.ceil(curve_tail(columns, self.interpolator))
         ends = (
             math.ceil(delay) + ringing(self.interpolator, at_whole_delay=delay.is_integer())
             for delay in _delays(self._values, audio)
@@ -113,15 +113,16 @@ class Delay(Processor):
         return max(0, *ends)
 
     def _tail_after(self, frames: int, audio: Format) -> float:
-        if motions := self._motions(audio):
-            return curve_tail_after(frames, motions, self.interpolator)
+        if columns := self._columns(audio):
+            return curve_tail_after(frames, columns, self.interpolator)
         return self.tail_frames(audio)
 
-    def _motions(self, audio: Format) -> list[PiecewiseDelay]:
+    def _columns(self, audio: Format) -> list[PiecewiseDelay]:
+        """The curve's columns, interpolated; none if there is no curve."""
         if self.curve is None:
             return []
         require_channels("the curve", self.curve.values.shape[1], audio)
-        return self.curve._motions(audio.sample_rate, self.shape, self.sound_speed_m_s)
+        return self.curve._columns(audio.sample_rate, self.shape, self.sound_speed_m_s)
 
     def _values_with(self, name: str, value: Any) -> dict[str, Any]:
         return self._values | {"samples": 0.0, "ms": 0.0, name: value}

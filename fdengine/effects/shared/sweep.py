@@ -5,10 +5,10 @@ Voice k of channel c, both counted from 0, has the delay
     centre + depth * (k (k + 1) / 4 + sin(2 pi (rate t + (k + spread c / channels) / voices)))
 
 The centre is `delay_ms`, raised if need be so that no delay is less than one sample. The first
-term staggers the voices. About one centre, or at even steps, they would add up to a fixed filter.
+term staggers the voices. Around one centre, or evenly spaced, they would form a comb.
 
 The kernels take the effect's own state, with its parameters and the field `sweep`. They work with
-*lags*, which are delays less that one sample: a loop can read no later than what it last wrote.
+*lags*: a lag is a delay minus one sample, since a loop counts from the frame that it last wrote.
 """
 
 import math
@@ -33,9 +33,9 @@ from fdengine.effects.shared.sweep_gains import (
     trips_to_silence,
 )
 from fdengine.native.compiler import kernel
-from fdengine.native.memory import load, store
+from fdengine.native.memory import item, load, store
 from fdengine.native.state import Fields, State
-from fdengine.native.vectors import LANES, fma, where
+from fdengine.native.vectors import LANES, fma, splat, where
 from fdengine.native.views import span
 from fdengine.processor import Format
 
@@ -91,19 +91,25 @@ def make_sweep(
     latency: int = 0,
     first_turns: float = 0,
 ) -> State:
-    """The field `sweep`. With a latency, the centre starts there, less than a frame further on."""
+    """The field `sweep`. With a latency, the centre is trimmed to start at exactly that delay."""
     start_s = (audio.first_frame - latency) / audio.sample_rate
-    reader = new_reader(effect.interpolator, audio.dtype)
+    # A reader for each channel, so that it can share work among that channel's voices.
+    readers = [new_reader(effect.interpolator, audio.dtype) for _ in range(audio.channels)]
     in_loop = loop_interpolator(effect.interpolator)
     return State(
         rings=make_rings(audio.channels, audio.frames(longest_ms) + 2, audio.dtype),
-        reader=reader,
-        loop_reader=reader if in_loop is effect.interpolator else new_reader(in_loop, audio.dtype),
+        readers=readers,
+        loop_readers=[
+            reader if in_loop is effect.interpolator else new_reader(in_loop, audio.dtype)
+            for reader in readers
+        ],
         reads_twice=in_loop is not effect.interpolator,
         oscillator=make_oscillator(audio.sample_rate, first_turns + effect.rate_hz * start_s),
         trim=latency - 1 - centre_lag(effect, audio) if latency else 0.0,
         polarity=-1.0 if invert else 1.0,
         staggers=np.array([_stagger(voice) for voice in range(voices)]),
+        voice_cos=np.cos(math.tau * np.arange(voices) / voices),
+        voice_sin=np.sin(math.tau * np.arange(voices) / voices),
         drift=0.0,
         drift_decay=math.exp(-1 / (DRIFT_RELEASE_S * audio.sample_rate)),
         drift_attack=-math.expm1(-1 / (DRIFT_ATTACK_S * audio.sample_rate)),
@@ -148,7 +154,7 @@ def begin_block(state: Fields, frames: int) -> None:
         store(depths, n, depth)
         store(sway_sin, n, depth * sin)
         store(sway_cos, n, depth * cos)
-    # Bounds found once here spare every read from searching its own lags.
+    # The range of the lags is found once here, and not by every read.
     nearest, farthest = extremes(span(centre, 0, frames))
     reach = extremes(span(depths, 0, frames))[1] * (1 + 1e-6)  # the sine may round up
     sweep.least_lag = max(nearest - reach, 0.0)
@@ -158,26 +164,27 @@ def begin_block(state: Fields, frames: int) -> None:
 
 @kernel
 def _set_lags(state: Fields, channel: int, frames: int) -> None:
-    """Turn the one oscillator to each voice's phase: sin(a + b) = sin a cos b + cos a sin b."""
-    sweep, spread = state.sweep, state.spread
-    centre, depths, sway_sin, sway_cos = sweep.centre, sweep.depth, sweep.sway_sin, sweep.sway_cos
-    voices, place = len(sweep.lags), channel / len(sweep.rings)
-    for k in range(voices):
-        lags, stagger = sweep.lags[k], sweep.staggers[k]
-        if state.controls.spread.is_steady or channel == 0:
-            cos, sin = rotor((k + spread[0] * place) / voices)
-            for n in range(frames):
-                lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
-        else:
-            for n in range(frames):
-                cos, sin = rotor((k + spread[n] * place) / voices)
-                lags[n] = _lag(centre[n] + stagger * depths[n], sway_sin[n], sway_cos[n], cos, sin)
-
-
-@kernel
-def _lag(centre: float, sway_sin: float, sway_cos: float, cos: float, sin: float) -> float:
-    lag = fma(sway_sin, cos, fma(sway_cos, sin, centre))
-    return lag if lag > 0 else 0.0  # rounding can take the bottom of a sweep below zero
+    """Rotate the one oscillator to the channel's phase, and from there to each voice's."""
+    sweep, spread, is_steady = state.sweep, state.spread, state.controls.spread.is_steady
+    centres, depths, sway_sin, sway_cos = sweep.centre, sweep.depth, sweep.sway_sin, sweep.sway_cos
+    lags, staggers, voice_cos, voice_sin = (
+        sweep.lags,
+        sweep.staggers,
+        sweep.voice_cos,
+        sweep.voice_sin,
+    )
+    turns_per_spread = channel / len(sweep.rings) / len(lags)
+    cos, sin = rotor(splat(spread[0] * turns_per_spread))
+    for n in range(0, frames, LANES):
+        if channel and not is_steady:
+            cos, sin = rotor(load(spread, n) * turns_per_spread)
+        sine = fma(load(sway_sin, n), cos, load(sway_cos, n) * sin)
+        cosine = fma(load(sway_cos, n), cos, load(sway_sin, n) * (0.0 - sin))
+        centre, depth = load(centres, n), load(depths, n)
+        for k in range(len(lags)):
+            lag = fma(depth, item(staggers, k), centre)
+            lag = fma(sine, item(voice_cos, k), fma(cosine, item(voice_sin, k), lag))
+            store(lags[k], n, where(lag > 0, lag, 0.0))  # clamp the rounding error
 
 
 @kernel
@@ -188,28 +195,28 @@ def sum_voices(state: Fields, channel: int, samples: Samples) -> None:
     _set_lags(state, channel, frames)
     has_loop = not (state.feedback[0] == 0 and state.controls.feedback.is_steady)
     if has_loop:
-        _write_with_feedback(sweep, ring, samples)
+        _write_with_feedback(sweep, sweep.loop_readers[channel], ring, samples)
     else:
         fed = span(sweep.voice, 0, frames)
         for n in range(frames):
             fed[n] = flushed(samples[n])
         write(ring, fed)
     if sweep.reads_twice or not has_loop:
-        _read_voices(sweep, sweep.reader, ring, ring.written - frames - 1, 0, frames)
+        _read_voices(sweep, sweep.readers[channel], ring, ring.written - frames - 1, 0, frames)
     wet, wet_gain = sweep.wet, sweep.wet_gain
     for n in range(frames):
         wet[n] *= wet_gain[n]
 
 
 @kernel
-def _write_with_feedback(sweep: Fields, ring: Fields, samples: Samples) -> None:
-    """Read and write by turns, as many frames at a time as the shortest lag allows."""
+def _write_with_feedback(sweep: Fields, reader: Fields, ring: Fields, samples: Samples) -> None:
+    """Read and write alternately, as many frames at a time as the shortest lag allows."""
     done = 0
     while done < len(samples):
-        count, lookahead = len(samples) - done, sweep.loop_reader.full_quality_delay
+        count, lookahead = len(samples) - done, reader.full_quality_delay
         for k in range(len(sweep.lags)):
             count = frames_ready(span(sweep.lags[k], done, count), lookahead)
-        _read_voices(sweep, sweep.loop_reader, ring, ring.written - 1, done, count)
+        _read_voices(sweep, reader, ring, ring.written - 1, done, count)
         fed, dry = span(sweep.voice, 0, count), span(samples, done, count)
         gains, echoes = span(sweep.loop_gain, done, count), span(sweep.wet, done, count)
         for n in range(count):

@@ -5,11 +5,12 @@ import math
 from fdengine.core.blocks.rows import fill
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
+from fdengine.native.vectors import fma
 from fdengine.native.views import span
 from fdengine.processor import TAIL_DB
 
 MAX_FEEDBACK = 0.95
-# What a trip round the loop may keep at the very most, counting what the sweep pumps in.
+# The greatest gain of one trip round the loop, counting the energy that the sweep adds.
 MAX_LOOP_GAIN = 0.96
 # This much is safe under any sweep: no sinc raises a peak by more than its reciprocal.
 SAFE_FEEDBACK = 0.3
@@ -18,6 +19,7 @@ HALF_ALIKE_MS = 1.5
 # The detector of a moving centre holds over a source's turning points, and starts without a click.
 DRIFT_ATTACK_S, DRIFT_RELEASE_S = 0.002, 0.2
 LEAST_DRIFT = 1e-6  # in frames a frame; less counts as none
+NO_DRIFT = 1e-24  # far below its rounding, so the detector may stop here
 
 
 def _feedback_limit(rate_hz: float, depth_ms: float, drift: float) -> float:
@@ -34,7 +36,7 @@ _feedback_limit_in_kernel = kernel(_feedback_limit)
 
 
 def trips_to_silence(feedback: float, rate_hz: float, depth_ms: float) -> float:
-    """How often a sound goes round before it has died away, even a tone that resonates."""
+    """The trips round the loop in which any sound, even a resonant tone, falls by TAIL_DB."""
     if not feedback:
         return 0
     gain = MAX_LOOP_GAIN * min(abs(feedback) / _feedback_limit(rate_hz, depth_ms, 0), 1)
@@ -42,34 +44,26 @@ def trips_to_silence(feedback: float, rate_hz: float, depth_ms: float) -> float:
 
 
 @kernel
-def _gains(state: Fields, n: int) -> tuple[float, float]:
-    """The gains of the voices' sum at one frame: into the mix, and into the loop.
+def set_gains(state: Fields, frames: int) -> None:
+    """Fill in the gains of the voices' sum for one block: `wet_gain` and `loop_gain`.
 
     Voices that lie close together are correlated, and add in amplitude. Others add in power.
     """
-    sweep, depth_ms = state.sweep, state.depth_ms[n]
-    voices = len(sweep.staggers)
-    limit = _feedback_limit_in_kernel(state.rate_hz[n], depth_ms, sweep.drifts[n])
-    feedback = min(max(state.feedback[n], -limit), limit)
-    apart = depth_ms * (sweep.staggers[voices - 1] + 2) / HALF_ALIKE_MS
-    power_of_mean = (1 + (voices - 1) / (1 + apart * apart)) / voices
-    level = math.sqrt(1 / power_of_mean - feedback * feedback)
-    return sweep.polarity * level / voices, feedback / voices
-
-
-@kernel
-def set_gains(state: Fields, frames: int) -> None:
-    """Fill the sweep's `wet_gain` and `loop_gain` for one block."""
-    wet, loop = state.sweep.wet_gain, state.sweep.loop_gain
-    controls, has_drift = state.controls, _measure_drift(state, frames)
+    sweep, controls, has_drift = state.sweep, state.controls, _measure_drift(state, frames)
     is_steady = controls.rate_hz.is_steady and controls.depth_ms.is_steady
-    if is_steady and controls.feedback.is_steady and not has_drift:
-        to_wet, to_loop = _gains(state, 0)
-        fill(span(wet, 0, frames), to_wet)
-        fill(span(loop, 0, frames), to_loop)
-    else:
-        for n in range(frames):
-            wet[n], loop[n] = _gains(state, n)
+    is_steady &= controls.feedback.is_steady and not has_drift
+    wet, loop, drifts, voices = sweep.wet_gain, sweep.loop_gain, sweep.drifts, len(sweep.staggers)
+    rate_hz, depth_ms, feedback = state.rate_hz, state.depth_ms, state.feedback
+    apart_per_ms, polarity = (sweep.staggers[voices - 1] + 2) / HALF_ALIKE_MS, sweep.polarity
+    for n in range(1 if is_steady else frames):
+        limit = _feedback_limit_in_kernel(rate_hz[n], depth_ms[n], drifts[n])
+        gain = min(max(feedback[n], -limit), limit)
+        apart = (depth_ms[n] * apart_per_ms) * (depth_ms[n] * apart_per_ms)
+        level = math.sqrt(voices * (1 + apart) / (voices + apart) - gain * gain)
+        wet[n], loop[n] = level * (polarity / voices), gain * (1 / voices)
+    if is_steady:
+        fill(span(wet, 0, frames), wet[0])
+        fill(span(loop, 0, frames), loop[0])
 
 
 @kernel
@@ -85,6 +79,12 @@ def _measure_drift(state: Fields, frames: int) -> bool:
     # A depth moves the last voice by its stagger and its sway, and may push the centre up too.
     per_depth, per_spread = sweep.staggers[voices - 1] + 2, math.tau / voices
     delay, depth, phase = controls.delay_ms.before, controls.depth_ms.before, controls.spread.before
+    for n in range(frames):
+        moved_ms = abs(delay_ms[n] - delay) + per_depth * abs(depth_ms[n] - depth)
+        moved_ms += per_spread * depth_ms[n] * abs(spread[n] - phase)
+        delay, depth, phase = delay_ms[n], depth_ms[n], spread[n]
+        drifts[n] = min(moved_ms * frames_per_ms, 1.0)
+    # A peak detector with a slow release, and a one-pole after it.
     peak, drift, decay, attack = (
         sweep.drift_peak,
         sweep.drift,
@@ -92,13 +92,10 @@ def _measure_drift(state: Fields, frames: int) -> bool:
         sweep.drift_attack,
     )
     for n in range(frames):
-        moved_ms = abs(delay_ms[n] - delay) + per_depth * abs(depth_ms[n] - depth)
-        moved_ms += per_spread * depth * abs(spread[n] - phase)
-        delay, depth, phase = delay_ms[n], depth_ms[n], spread[n]
-        peak = max(peak * decay, min(moved_ms * frames_per_ms, 1.0))
-        drift += attack * (peak - drift)
-        if peak < LEAST_DRIFT:
-            peak = drift = 0.0
-        drifts[n] = drift
+        peak = max(peak * decay, drifts[n])
+        drift = fma(drift, 1 - attack, attack * peak)
+        drifts[n] = drift if drift > LEAST_DRIFT else 0.0
+    if max(peak, drift) < NO_DRIFT:
+        peak = drift = 0.0
     sweep.drift_peak, sweep.drift = peak, drift
     return True

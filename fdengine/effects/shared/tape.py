@@ -6,7 +6,7 @@ from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 
 TAPE_GLIDE_S = 0.05  # the time constant of the approach, and of the change of speed
-TAPE_EASE_S = 0.005  # rounds off the start of a change of speed
+TAPE_EASE_S = 0.005  # smooths the start of a change of speed
 SLOWEST_TAPE, FASTEST_TAPE = 0.5, 2.0  # reading speeds: an octave either way
 ARRIVED = 1e-7  # in frames; the last step is 130 dB down at any frequency
 

@@ -128,8 +128,9 @@ def find_header(all_lines: Iterable[str], *, any_values: bool = False) -> Header
     first_row = next((line for line in lines[number:] if _row_delimiter(line, delimiter)), "")
     delimiter = _row_delimiter(first_row, delimiter) or delimiter
     choose_columns = _value_columns if any_values else _delay_columns
-    has_clock = any(map(is_clock_time, _split(first_row, delimiter)))
-    return Header(number, delimiter, titles, choose_columns(titles, found[0], has_clock))
+    return Header(
+        number, delimiter, titles, choose_columns(titles, found[0], _split(first_row, delimiter))
+    )
 
 
 def _row_delimiter(line: str, of_header: str) -> str | None:
@@ -207,7 +208,7 @@ def _are_units(cells: list[str]) -> bool:
     return bool(words) and all(word in _UNITS for word in words)
 
 
-def _value_columns(titles: list[str], line: int, has_clock: bool) -> list[Column]:
+def _value_columns(titles: list[str], line: int, first_row: list[str]) -> list[Column]:
     """The first time, and the one other column. That may be a time too, as Echo's time_ms is."""
     time = next(place for place, title in enumerate(titles) if _quantity(title) == "time")
     others = [
@@ -217,6 +218,8 @@ def _value_columns(titles: list[str], line: int, has_clock: bool) -> list[Column
         and title.lower() not in ("", CONFIDENCE)
         and not (place < time and ROW_NUMBERS.fullmatch(title))
     ]
+    if len(others) > 1:  # a column of words, such as notes, is passed over
+        others = [place for place in others if any(map(is_number, first_row[place : place + 1]))]
     if len(others) != 1:
         raise Fault(line, f"it names {len(others)} columns of values; keep the time, and one more")
     title = titles[others[0]]
@@ -224,12 +227,12 @@ def _value_columns(titles: list[str], line: int, has_clock: bool) -> list[Column
     units = {_VALUE_UNITS[word] for word in _words(title) if word in _VALUE_UNITS}
     unit = "m/s" if units == {"m", "s"} else units.pop() if len(units) == 1 else ""
     values = Column(others[0], title, unit, VALUE, 0.01 if "%" in title else 1)
-    return [_column(time, titles[time], line, has_clock), values]
+    return [_column(time, titles[time], line, first_row), values]
 
 
-def _delay_columns(titles: list[str], line: int, has_clock: bool) -> list[Column]:
+def _delay_columns(titles: list[str], line: int, first_row: list[str]) -> list[Column]:
     named = [
-        _column(place, title, line, has_clock)
+        _column(place, title, line, first_row)
         for place, title in enumerate(titles)
         if _quantity(title)
     ]
@@ -263,9 +266,9 @@ def _in_channel_order(columns: list[Column]) -> list[Column]:
     return sorted(columns, key=ranks.__getitem__) if is_labelled else columns
 
 
-def _column(place: int, title: str, line: int, has_clock: bool) -> Column:
+def _column(place: int, title: str, line: int, first_row: list[str]) -> Column:
     quantity, units = _quantity(title), _units(title)
-    if quantity == "time" and has_clock:
+    if quantity == "time" and any(map(is_clock_time, first_row)):
         # A clock needs no unit, and a title such as "time (min:s)" only spells out its form.
         is_bare = not units or (":" in title and "s" in _words(title)[-1])
         units = {"s"} if is_bare else units

@@ -69,7 +69,7 @@ def parse_table(text: str, *, any_values: bool = False) -> tuple[Header, Floats]
     table, line_numbers = _plain_numbers(header, body) or _numbers(header, body)
     with np.errstate(over="ignore"):
         table *= [column.factor for column in header.columns]
-    is_new = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]  # a row said twice is no conflict
+    is_new = np.r_[True, (table[1:] != table[:-1]).any(axis=1)]  # a repeated row is no conflict
     table, line_numbers, unit = table[is_new], line_numbers[is_new], header.columns[1].key
     if fault := units.first_fault(table[:, 0], table[:, 1:], unit):
         raise Fault(int(line_numbers[fault[0]]), fault[1])
@@ -100,7 +100,7 @@ def _check_size(header: Header, body: str) -> None:
 def _plain_numbers(header: Header, body: str) -> tuple[Floats, np.ndarray] | None:
     """As `_numbers`, but far faster, for the bare numbers that programs write.
 
-    None for anything else, so that what is odd or wrong has one reading and one message.
+    None for anything else, so that `_numbers` alone handles unusual files and errors.
     """
     mark = plain_decimal_mark(body, header.delimiter)
     if mark is None or _other_places(header):
@@ -138,7 +138,7 @@ def _numbers(header: Header, body: str) -> tuple[Floats, np.ndarray]:
             numbers.append(number or 0.0)
         line_numbers.append(line)
     if not line_numbers:
-        raise Fault(header.line, "no rows follow the header; add a time and a delay under it")
+        raise Fault(header.line, "no rows follow the header; add a time and a value under it")
     for place, cell in doubtful.items():
         try:
             numbers[place] = notation.settle(cell)
@@ -183,7 +183,7 @@ def _other_places(header: Header) -> list[int]:
 
 
 def _check_other_cells(header: Header, others: list[int], line: int, cells: list[str]) -> None:
-    """A number with no place may be a channel, or half of a number, so it is never passed over."""
+    """A number in another column may be a channel, or half of a number, so it is refused."""
     stray = [place for place in others if place < len(cells) and is_number(cells[place])]
     if stray and header.titles[stray[0]]:
         raise Fault(

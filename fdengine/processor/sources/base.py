@@ -48,7 +48,7 @@ class Source(ABC):
 
 def is_source(value: Any) -> bool:
     """Whether a parameter's value is a source, or a list with one in it."""
-    return any(isinstance(item, Source) for item in as_items(value))
+    return type(value) is not float and any(isinstance(item, Source) for item in as_items(value))
 
 
 def as_items(value: Any) -> tuple[Any, ...]:

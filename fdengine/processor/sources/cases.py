@@ -6,7 +6,7 @@ memory and its tail, on each of a few *cases* that together bound what its sourc
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from fdengine.processor.sources.base import Source, as_items, is_source
 from fdengine.processor.sources.envelope import Envelope
 
 Values = dict[str, Any]
+Place = tuple[str, Source]  # a parameter's name, and one source that drives it
 
 MAX_TIMES = 64  # rows of envelopes that are tried, besides each one's least and greatest
 MAX_COMBINED = 6  # of the other sources. Beyond that, each goes against all the rest at once.
@@ -22,7 +23,11 @@ MAX_COMBINED = 6  # of the other sources. Beyond that, each goes against all the
 
 def first_case(values: Values, declared: Mapping[str, Any], time_s: float, bpm: float) -> Values:
     """The numbers with which a stream starts."""
-    return _replaced(values, lambda name, source: source._value_at(time_s, declared[name], bpm))
+    firsts = {
+        (name, source): source._value_at(time_s, declared[name], bpm)
+        for name, source in _places(values)
+    }
+    return _replaced(values, firsts)
 
 
 def bounding_cases(
@@ -33,12 +38,10 @@ def bounding_cases(
     Envelopes move together, so they are tried at the same times. Other sources are tried at both
     of their ends, in every combination.
     """
-    places = dict.fromkeys(
-        (name, item)
-        for name, value in values.items()
-        for item in as_items(value)
-        if isinstance(item, Source)
-    )
+    places = _places(values)
+    if not places:
+        yield values, ""
+        return
     envelopes = [source for _, source in places if isinstance(source, Envelope)]
     ends = {
         (name, source): [value for value, _ in source._extremes(declared[name], bpm)]
@@ -47,18 +50,21 @@ def bounding_cases(
     }
     for time_s, sides in itertools.product(_times(envelopes, since_s), _corners(len(ends))):
         numbers = {place: ends[place][side] for place, side in zip(ends, sides, strict=True)}
+        numbers |= {
+            (name, source): float(source.at(time_s))
+            for name, source in places
+            if isinstance(source, Envelope)
+        }
+        yield _replaced(values, numbers), f"at {time_s:.6g} s, " if envelopes else ""
 
-        def number(
-            name: str, source: Source, time_s: float = time_s, numbers: Any = numbers
-        ) -> Any:
-            is_envelope = isinstance(source, Envelope)
-            return (
-                source._value_at(time_s, declared[name], bpm)
-                if is_envelope
-                else numbers[name, source]
-            )
 
-        yield _replaced(values, number), f"at {time_s:.6g} s, " if envelopes else ""
+def _places(values: Values) -> list[Place]:
+    return [
+        (name, item)
+        for name, value in values.items()
+        for item in as_items(value)
+        if isinstance(item, Source)
+    ]
 
 
 def _times(envelopes: list[Envelope], since_s: float) -> list[float]:
@@ -87,10 +93,10 @@ def _corners(count: int) -> list[tuple[int, ...]]:
     ]
 
 
-def _replaced(values: Values, number: Callable[[str, Source], float]) -> Values:
-    def plain(name: str, value: Any) -> Any:
-        if isinstance(value, tuple):
-            return tuple(plain(name, item) for item in value)
-        return number(name, value) if isinstance(value, Source) else value
-
-    return values | {name: plain(name, value) for name, value in values.items() if is_source(value)}
+def _replaced(values: Values, numbers: dict[Place, float]) -> Values:
+    replaced = dict(values)
+    for name, value in values.items():
+        if is_source(value):
+            items = [numbers[name, i] if isinstance(i, Source) else i for i in as_items(value)]
+            replaced[name] = tuple(items) if isinstance(value, tuple) else items[0]
+    return replaced

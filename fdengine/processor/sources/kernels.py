@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from fdengine.checks import Floats, Samples
 from fdengine.core.blocks.mix import smoothstep
-from fdengine.core.blocks.oscillator import STEPS_PER_TURN
 from fdengine.core.blocks.polynomials import sine
 from fdengine.core.blocks.rows import fill, flushed
 from fdengine.native.compiler import kernel
+from fdengine.native.memory import store_up_to_end
 from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, convert, floor, fma, lane_numbers, magnitude
 from fdengine.native.views import span
 
 NO_SOURCE, ENVELOPE, OSCILLATOR, FOLLOWER, DURATION, FREQUENCY = range(6)  # kinds
@@ -38,9 +39,10 @@ _FIELDS = {
     "jump_counts": np.zeros(1, np.int64),
     "jump_count": 0,
     # An oscillator.
-    "first_turns": 0.0,
-    "phase": -1,  # until the first block sets it from the time
-    "half_cycle": 0,
+    "anchor_frame": 0,  # the start of the sound, or the last change of tempo
+    "anchor_turns": 0.0,  # the phase there
+    "turns_per_frame": math.nan,  # until the first block
+    "cycle": 0.0,  # counts the jumps of a square or a saw
     # A follower, in fractions of the level that gives `high`.
     "input_gain": 1.0,
     "attack": 1.0,
@@ -146,37 +148,30 @@ def _fill_envelope(envelope: Fields, frame: int, values: Floats, is_jump: Flags)
 def _fill_oscillator(
     source: Fields, frame: int, host_bpm: float, values: Floats, is_jump: Flags
 ) -> bool:
-    """From 0 to 1. The phase is an integer that wraps, so it does not depend on the blocks."""
-    turns_per_frame = source.amount * _bpm(source, host_bpm) / source.sample_rate
-    if source.phase < 0:
-        turns = source.first_turns + turns_per_frame * frame
-        source.phase = int((turns - math.floor(turns)) * STEPS_PER_TURN) & (STEPS_PER_TURN - 1)
-        source.half_cycle = int(source.phase >= STEPS_PER_TURN // 2)
-    phase, step = (
-        source.phase,
-        int((turns_per_frame - math.floor(turns_per_frame)) * STEPS_PER_TURN),
-    )
-    for n in range(len(values)):
-        values[n] = phase * (1 / STEPS_PER_TURN)
-        phase = (phase + step) & (STEPS_PER_TURN - 1)
-    source.phase = phase
+    """From 0 to 1. Each phase is worked out from the time, so it does not depend on the blocks."""
+    rate = source.amount * _bpm(source, host_bpm) / source.sample_rate
+    if rate != source.turns_per_frame and not math.isnan(source.turns_per_frame):
+        source.anchor_turns += source.turns_per_frame * (frame - source.anchor_frame)
+        source.anchor_frame = frame
+    source.turns_per_frame, shape = rate, source.shape
+    since, anchor_turns = float(frame - source.anchor_frame), source.anchor_turns
+    for n in range(0, len(values), LANES):
+        turns = fma(convert(lane_numbers(), np.float64) + (since + n), rate, anchor_turns)
+        if shape == SINE:
+            turns = fma(sine(turns), 0.5, 0.5)
+        elif shape == TRIANGLE:
+            turns = magnitude(turns - 0.25 - floor(turns - 0.25) - 0.5) * 2.0
+        store_up_to_end(values, n, turns)
+    if shape <= TRIANGLE:  # these two never jump
+        return False
 
-    if source.shape == SINE:
-        for n in range(len(values)):
-            values[n] = 0.5 + 0.5 * sine(values[n])
-        return False
-    if source.shape == TRIANGLE:
-        for n in range(len(values)):
-            values[n] = abs(2 * (values[n] - 0.25 if values[n] >= 0.25 else values[n] + 0.75) - 1)
-        return False
-    has_jump = False
+    has_jump, jumps_per_turn = False, 2.0 if shape == SQUARE else 1.0
     for n in range(len(values)):
-        half_cycle = int(values[n] >= 0.5)
-        if half_cycle != source.half_cycle and (source.shape == SQUARE or half_cycle == 0):
+        cycle, share = floor(values[n] * jumps_per_turn), values[n] - floor(values[n])
+        if cycle != source.cycle:
+            source.cycle = cycle
             is_jump[n] = has_jump = True
-        source.half_cycle = half_cycle
-        if source.shape == SQUARE:
-            values[n] = 1 - half_cycle
+        values[n] = share if shape == SAW else 1.0 if share < 0.5 else 0.0
     return has_jump
 
 

@@ -134,7 +134,7 @@ class LFO(_FromFields):
             amount=self._hz(0) / bpm,
             bpm=bpm,
             follows_tempo=isinstance(self.rate_hz, Beats),
-            first_turns=self.phase,
+            anchor_turns=self.phase,
         )
 
 

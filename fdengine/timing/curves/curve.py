@@ -90,13 +90,13 @@ class Curve:
         """
         frames = checks.whole_number("frames", frames, 0, 1 << 40)
         speed = checks.number("sound_speed_m_s", sound_speed_m_s, *units.SOUND_SPEEDS_M_S)
-        motions = self._motions(checks.sample_rate(sample_rate), shape, speed)
-        return np.column_stack([motion.delays(frames) for motion in motions])
+        columns = self._columns(checks.sample_rate(sample_rate), shape, speed)
+        return np.column_stack([column.delays(frames) for column in columns])
 
-    def _motions(
+    def _columns(
         self, sample_rate: float, shape: str | None, sound_speed: float
     ) -> list[PiecewiseDelay]:
-        """The rows of each column, joined. A stream, its tail and a batch share one result."""
+        """Each column, interpolated. A stream, its tail and a batch share one result."""
         is_distance = self.unit == "distance_m"
         if shape is None:
             shape = "spline" if is_distance else "monotone"
@@ -104,12 +104,12 @@ class Curve:
         if last and last[0] == asked:
             return last[1]
         knots = self.time_s * sample_rate
-        motions = [
+        columns = [
             PiecewiseDelay(knots, column, shape, sample_rate, at_emission=is_distance)
             for column in units.in_frames(self.values, self.unit, sample_rate, sound_speed).T
         ]
-        self._last_joined = asked, motions
-        return motions
+        self._last_joined = asked, columns
+        return columns
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_last_joined"}

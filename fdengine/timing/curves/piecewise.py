@@ -14,20 +14,20 @@ from fdengine.formats.tables.units import RANGES
 from fdengine.native import types
 from fdengine.native.compiler import array_type, python_function
 from fdengine.native.state import Fields, State, type_of
-from fdengine.timing.curves.piecewise_kernel import follow, make_track
+from fdengine.timing.curves.piecewise_kernel import follow, make_cursor
 
 SHAPES = "monotone", "spline", "linear"
 # A long curve is joined in parts, since SciPy's working arrays take several times the result.
 PART_ROWS = 1 << 15
-# Parts overlap. A row's pull on a spline at least halves with each row between, so this is exact.
+# Parts overlap. A row's effect on a spline at least halves with each row between, so this is exact.
 OVERLAP_ROWS = 64
 
 
 class PiecewiseDelay:
     """A delay at every frame, as cubic pieces. The first and the last hold the end values.
 
-    All is in frames. If `at_emission`, each delay belongs to the sound that sets out at its knot,
-    and otherwise to the sound that arrives then.
+    All times and delays are in frames. If `at_emission`, each delay belongs to the sound that is
+    emitted at its knot, and otherwise to the sound that arrives then.
 
     For each piece, `shortest` and `longest` bound its delay, and `fastest` its reading speed.
     """
@@ -62,21 +62,21 @@ class PiecewiseDelay:
                 "s; use shape=monotone, which stays between them"
             )
 
-    def track(self, first_frame: int) -> State:
-        """The state with which `follow` goes along it, from that frame on."""
-        return make_track(self._starts, self._cubics, first_frame, at_emission=self._at_emission)
+    def cursor(self, first_frame: int) -> State:
+        """The state with which `follow` evaluates it, from that frame on."""
+        return make_cursor(self._starts, self._cubics, first_frame, at_emission=self._at_emission)
 
     def delays(self, frames: int) -> Floats:
-        track, delays = self.track(0), np.empty(frames)
-        _follower(type_of(track))(track, 0, delays, np.empty(frames))
+        cursor, delays = self.cursor(0), np.empty(frames)
+        _follower(type_of(cursor))(cursor, 0, delays, np.empty(frames))
         return delays
 
     def sweep(self, first_frame: int, frames: int) -> Iterator[tuple[np.ndarray, Floats, Floats]]:
         """In parts: the frames since `first_frame`, their delays, and their reading speeds."""
-        track = self.track(first_frame)
+        cursor = self.cursor(first_frame)
         for part in _parts(frames):
             delays, speeds = np.empty((2, part.stop - part.start))
-            _follower(type_of(track))(track, first_frame + part.start, delays, speeds)
+            _follower(type_of(cursor))(cursor, first_frame + part.start, delays, speeds)
             yield np.arange(part.start, part.stop), delays, speeds
 
 
@@ -133,8 +133,8 @@ def _extremes(cubics: Floats, widths: Floats) -> tuple[Floats, Floats]:
     return least, greatest
 
 
-def _follow(track: Fields, frame: int, delays: Floats, speeds: Floats) -> None:
-    follow(track, frame, delays, speeds)
+def _follow(cursor: Fields, frame: int, delays: Floats, speeds: Floats) -> None:
+    follow(cursor, frame, delays, speeds)
 
 
 @functools.cache

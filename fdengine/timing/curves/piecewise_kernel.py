@@ -8,16 +8,16 @@ from fdengine.checks import Floats
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 
-# Newton's method doubles the digits at each step, so after one this short, in frames, it is done.
+# Newton's method doubles the digits at each step, so it stops after a step of this many frames.
 SETTLED = 1e-7
-MAX_STEPS = 80  # bisection alone would be done by then
+MAX_STEPS = 80  # enough even for bisection alone
 
 
-def make_track(starts: Floats, cubics: Floats, first_frame: int, *, at_emission: bool) -> State:
+def make_cursor(starts: Floats, cubics: Floats, first_frame: int, *, at_emission: bool) -> State:
     """Piece k is a cubic in the frames since starts[k]. The first and the last are constants.
 
-    If `at_emission`, its argument is the time at which the sound set out, and its slope must stay
-    above -1.
+    If `at_emission`, its argument is the time at which the sound was emitted, and its slope must
+    stay above -1.
     """
     ends = np.r_[starts[1:] + (cubics[1:, 0] if at_emission else 0), math.inf]
     return State(
@@ -26,26 +26,26 @@ def make_track(starts: Floats, cubics: Floats, first_frame: int, *, at_emission:
         ends=ends,  # the frame at which each piece is last heard
         at_emission=at_emission,
         piece=int(np.searchsorted(ends, first_frame, side="right")),
-        place=0.0,  # within the piece: where the next frame's sound is thought to set out
+        place=0.0,  # within the piece: a first guess at the next frame's time of emission
     )
 
 
 @kernel
-def follow(track: Fields, frame: int, delays: Floats, speeds: Floats) -> None:
+def follow(cursor: Fields, frame: int, delays: Floats, speeds: Floats) -> None:
     """Find the delay and the reading speed of each frame from `frame` on. It cannot go back."""
-    starts, cubics, ends = track.starts, track.cubics, track.ends
-    piece, place = track.piece, track.place
+    starts, cubics, ends = cursor.starts, cursor.cubics, cursor.ends
+    piece, place = cursor.piece, cursor.place
     for n in range(len(delays)):
         while frame + n >= ends[piece]:
             piece, place = piece + 1, 0.0
         cubic, since = cubics[piece], frame + n - starts[piece]
-        if track.at_emission and 0 < piece < len(starts) - 1:
+        if cursor.at_emission and 0 < piece < len(starts) - 1:
             place = _emission(cubic, since, place, starts[piece + 1] - starts[piece])
             delays[n], speeds[n] = _value(cubic, place), 1 / (1 + _slope(cubic, place))
             place += speeds[n]
         else:
             delays[n], speeds[n] = _value(cubic, since), abs(1 - _slope(cubic, since))
-    track.piece, track.place = piece, place
+    cursor.piece, cursor.place = piece, place
 
 
 @kernel

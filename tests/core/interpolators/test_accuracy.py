@@ -25,6 +25,9 @@ def error_db(name, hz):
         ("thiran3", [5000], -75),
         # The error ripples, and a single tone can fall into a null.
         ("sinc32", np.linspace(20, 20000, 150), -85),
+        ("oversampled32", np.linspace(20, 20000, 150), -85),
+        ("oversampled40", np.linspace(20, 20400, 100), -93),
+        ("oversampled64", np.linspace(20, 0.89 * 24000, 100), -108),
         ("sinc64", np.linspace(20, 0.89 * 24000, 150), -100),
         (fd.Sinc(80, band=0.91), np.linspace(20, 0.91 * 24000, 100), -105),
     ],

@@ -12,12 +12,13 @@ def worst_error_db(sinc):
     for fraction in np.arange(0, 1, 1 / 64):
         segment, place = divmod(fraction * len(sinc.matrices), 1)
         taps = np.polyval(sinc.matrices[int(segment), ::-1], place)
-        errors.append(fd.analysis.peak_error_db(taps, sinc.taps / 2 - 1 + fraction, band=sinc.band))
+        errors.append(
+            fd.analysis.peak_error_db(taps, sinc.full_quality_delay + fraction, band=sinc.band)
+        )
     return max(errors)
 
 
-def sinc_table():
-    sincs = [fd.Sinc(taps) for taps in (8, 16, 24, 32, 40, 48, 64, 96, 128)]
+def table(sincs):
     errors = [worst_error_db(sinc) for sinc in sincs]
     rows = (
         ["Taps", *(sinc.taps for sinc in sincs)],
@@ -29,4 +30,10 @@ def sinc_table():
 
 
 def test_sinc_table_in_the_manual_is_current():
-    assert sinc_table() in PAGE.read_text(encoding="utf-8")
+    sincs = [fd.Sinc(taps) for taps in (8, 16, 24, 32, 40, 48, 64, 96, 128)]
+    assert table(sincs) in PAGE.read_text(encoding="utf-8")
+
+
+def test_oversampled_table_in_the_manual_is_current():
+    wanted = table([fd.Oversampled(taps) for taps in (32, 40, 48, 64)])
+    assert wanted in PAGE.read_text(encoding="utf-8"), wanted

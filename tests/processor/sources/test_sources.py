@@ -242,6 +242,7 @@ def test_sources_are_copied_with_their_processor(duplicate):
         "Fade\nTime (ms);Mix (%)\n0;0\n1500;25\n",
         "time,mix\n0:00\t0\n0:01.5\t0,25\n",
         "index,t [s],value,confidence\n0,0,0,1\n1,1.5,0.25,0.3\n",
+        "time_s,note,mix\n0,start,0\n1.5,,0.25\n",
         "time_s,time_ms\n0,0\n1.5,0.25 ms\n",
     ],
 )
