@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from fdengine.native.standalone.image import distinct_parts
 from fdengine.native.state import State
 from fdengine.processor import Processor
 from fdengine.processor.declarations import Gliding
@@ -60,7 +61,7 @@ def find_parameters(root: Instance) -> Iterator[tuple[HostParameter, list[State]
     yield _bypass(processor, "", "", ""), [root.bypass.state]
     effects = dict(walk(processor))
     words = [effect.word for effect in effects.values()]
-    instances = (part for part in root.parts() if isinstance(part, Instance))
+    instances = (part for part in distinct_parts(root) if isinstance(part, Instance))
     for path, effect in effects.items():
         instance = next(each for each in instances if each.processor is effect)
         title = f"{effect.word} {path}" if words.count(effect.word) > 1 else effect.word

@@ -1,5 +1,6 @@
 """A state and all that it reaches, as one block of memory that can be loaded at any address."""
 
+import bisect
 import ctypes
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -33,7 +34,7 @@ class Image:
 
 
 def make_image(root: State) -> Image:
-    parts = list(dict.fromkeys(root.parts()))
+    parts = distinct_parts(root)
     regions = _Regions([array for part in parts for array in _memory_of(part)])
     memory = regions.copy()
     data_words, code_words = [], {}
@@ -47,6 +48,20 @@ def make_image(root: State) -> Image:
             memory[regions.offset(part.address) // WORD_BYTES] = 0
     pieces = [piece for words in regions.words for piece in _nonzero_runs(memory, words)]
     return Image(regions.size, regions.offset(root.address), pieces, data_words, code_words)
+
+
+def distinct_parts(root: Pinned) -> list[Pinned]:
+    """`root.parts()`, but what is shared, as a keyboard is by its voices, is visited only once."""
+    found: dict[Pinned, None] = {}
+    waiting: list[Any] = [root]
+    while waiting:
+        part = waiting.pop()
+        if isinstance(part, tuple):
+            waiting += reversed(part)
+        elif isinstance(part, State | Routine) and part not in found:
+            found[part] = None
+            waiting.append(part.state if isinstance(part, Routine) else (*part._fields.values(),))
+    return list(found)
 
 
 def _memory_of(part: Pinned) -> list[np.ndarray]:
@@ -83,7 +98,7 @@ class _Regions:
                 self._merged[-1][1] = max(self._merged[-1][1], end)
             else:
                 self._merged.append([start, end])
-        self._starts = np.array([start for start, _ in self._merged])
+        self._starts = [start for start, _ in self._merged]
         self._offsets: dict[int, int] = {}
         self.words: list[slice] = []
         self.size = 0
@@ -96,7 +111,7 @@ class _Regions:
             self.words.append(slice(first // WORD_BYTES, self.size // WORD_BYTES))
 
     def _index(self, address: int) -> int:
-        return int(self._starts.searchsorted(address, "right")) - 1
+        return bisect.bisect_right(self._starts, address) - 1
 
     def offset(self, address: int) -> int:
         """An address's place in the image. An empty array may point anywhere, and gets 0."""
@@ -113,7 +128,8 @@ class _Regions:
 
 
 def _nonzero_runs(memory: np.ndarray, words: slice) -> Iterator[tuple[int, bytes]]:
-    used = np.flatnonzero(memory[words]) + words.start
-    for run in np.split(used, np.flatnonzero(np.diff(used) > LEAST_GAP_WORDS) + 1):
-        if len(run):
-            yield int(run[0]) * WORD_BYTES, memory[run[0] : run[-1] + 1].tobytes()
+    used = memory[words].nonzero()[0] + words.start
+    if len(used):
+        gaps = (used[1:] - used[:-1] > LEAST_GAP_WORDS).nonzero()[0]
+        for first, last in zip([used[0], *used[gaps + 1]], [*used[gaps], used[-1]], strict=True):
+            yield int(first) * WORD_BYTES, memory[first : last + 1].tobytes()
