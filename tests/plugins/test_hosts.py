@@ -115,7 +115,7 @@ def test_everything_matches_python(name, host, tmp_path, require):
 
     for rate in 44100, 88200, 96000, 176_400, 192_000:
         channels = 1 if rate % 48000 and exports.library.create(rate, 1) else 2
-        few = sound(12_000, channels), rate, performance[:3]
+        few = sound(rate // 2, channels), rate, performance[:3]
         assert_matches(play_library(exports.library, *few), play_python(exports.processor, *few))
 
     assert "Found 0 errors" in run("lv2_validate", *exports.lv2.glob("*.ttl"))
@@ -271,13 +271,14 @@ def test_damaged_state_changes_nothing_and_a_later_export_takes_an_old_one(tmp_p
 
     old = loaded(fd.Echo(max_time_ms=1000), "old")
     old._get_parameter("Time").raw_value = 0.5  # of a logarithmic knob
+    old(sound(100), RATE)  # this host sends a change with the next block
     new = loaded(fd.Chain(fd.Echo(max_time_ms=2000), fd.Chorus()), "new")
-    time = new._get_parameter("Echo time")
+    x = sound(FRAMES)
     with pytest.raises(RuntimeError):
         new.preset_data = old.preset_data.replace(b"fde1\x05", b"fde1\x06")  # one value too few
-    assert time.string_value == "350"
+    assert_matches(new(x, RATE), fd.Chain(fd.Echo(), fd.Chorus())(x, RATE))
     new.preset_data = old.preset_data
-    assert float(time.string_value) == pytest.approx(math.sqrt(1000), rel=1e-5)
+    assert_matches(new(x, RATE), fd.Chain(fd.Echo(time_ms=1000**0.5), fd.Chorus())(x, RATE))
 
 
 def test_jalv_on_jack(tmp_path, require):
