@@ -14,8 +14,8 @@ NEW_HOMES = {
     "fdengine.interpolators": "fdengine.core.interpolators",
     "fdengine.interpolators.farrow": "fdengine.core.interpolators",
     "fdengine.interpolators.maximally_flat": "fdengine.core.interpolators",
-    "fdengine.waveguide.events": "fdengine.processor.events",
-    "fdengine.waveguide.notes": "fdengine.processor.notes",
+    "fdengine.waveguide.events": "fdengine.processor.playing.events",
+    "fdengine.waveguide.notes": "fdengine.processor.playing.notes",
     "fdengine.whole_signal": "fdengine.core.whole_signal",
 }
 

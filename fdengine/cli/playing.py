@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from fdengine.presets.catalogue import NEXT_BRANCH, find_effect
 from fdengine.presets.words import Presets, parse_effect, parse_effects
 from fdengine.processor import Chain, Processor
-from fdengine.processor.notes import frequency, warn_if_midi_number
-from fdengine.processor.playable import Playable
+from fdengine.processor.playing.notes import frequency, warn_if_midi_number
+from fdengine.processor.playing.playable import Playable
 from fdengine.processor.tree import walk
 from fdengine.waveguide.strings import Strings
 

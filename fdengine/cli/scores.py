@@ -14,11 +14,11 @@ from fdengine.formats.midi import Timed, is_note, read_midi
 from fdengine.formats.problems import PathLike, python_warning
 from fdengine.processor import Chain, Format, Running
 from fdengine.processor.container import Container
-from fdengine.processor.dispatch import FREE
-from fdengine.processor.events import CHANNELS
-from fdengine.processor.keyboard import keyboards_in
-from fdengine.processor.notes import key_frequency
-from fdengine.processor.playable import Playable
+from fdengine.processor.playing.dispatch import FREE
+from fdengine.processor.playing.events import CHANNELS
+from fdengine.processor.playing.keyboard import keyboards_in
+from fdengine.processor.playing.notes import key_frequency
+from fdengine.processor.playing.playable import Playable
 from fdengine.processor.tree import walk
 
 BLOCK_FRAMES = 1 << 12

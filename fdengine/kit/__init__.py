@@ -19,8 +19,8 @@ from fdengine.kit.tube import Tube, advance
 from fdengine.kit.tuning import Tuning, tune
 from fdengine.native.compiler import kernel
 from fdengine.processor import Choice, Count, Format, Parameter, Processor, Size, Stage, Switch
-from fdengine.processor.instrument import Instrument, Voice
-from fdengine.processor.notes import frequency
+from fdengine.processor.playing.instrument import Instrument, Voice
+from fdengine.processor.playing.notes import frequency
 
 __all__ = [
     "BlockLine",

@@ -15,7 +15,7 @@ from fdengine.checks import Samples
 from fdengine.native.state import State
 from fdengine.processor import TAIL_DB, Format, Processor, Running
 from fdengine.processor.base import checked_processor
-from fdengine.processor.playable import Playable
+from fdengine.processor.playing.playable import Playable
 from fdengine.processor.tree import walk
 
 TONE_HZ = 196.0  # of the input, and of an instrument's note if it reaches it

@@ -17,7 +17,7 @@ from fdengine.core.interpolators import Interpolator, as_interpolator
 from fdengine.native import types
 from fdengine.native.compiler import python_function
 from fdengine.native.state import Fields, type_of
-from fdengine.processor.notes import Note, described, frequency
+from fdengine.processor.playing.notes import Note, described, frequency
 from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.per_sample import whole_part
 from fdengine.waveguide.poles import NEPERS_IN_60_DB, interpolation_error, place_pole

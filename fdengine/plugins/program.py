@@ -16,7 +16,7 @@ from fdengine.plugins.parameters import HostParameter, find_parameters
 from fdengine.plugins.tails import TailGrid, tail_grids
 from fdengine.processor import Format, Processor
 from fdengine.processor.instance import Instance
-from fdengine.processor.keyboard import midi_inputs
+from fdengine.processor.playing.keyboard import midi_inputs
 from fdengine.processor.stage import Tempo
 from fdengine.processor.tree import walk
 

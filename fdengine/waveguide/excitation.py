@@ -12,7 +12,7 @@ from fdengine.checks import Floats
 from fdengine.core.blocks.rows import flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
-from fdengine.processor.ramps import smoothstep7
+from fdengine.processor.playing.ramps import smoothstep7
 
 # An edge's length for the hardest pluck on the brightest string, and the octaves by which the
 # dullest string and the softest pluck each lengthen it.

@@ -1,15 +1,14 @@
 """Any interpolator, laid out for the kernels that take one sample at a time."""
 
-import math
-
 import numpy as np
 
 from fdengine.checks import Floats
 from fdengine.core.interpolators.base import Interpolator
-from fdengine.core.interpolators.farrow import Farrow, Sinc
 from fdengine.core.interpolators.maximally_flat import Lagrange, Thiran
 from fdengine.core.interpolators.tables import lagrange_matrix
+from fdengine.core.interpolators.tabulated import Tabulated
 from fdengine.core.kernels.farrow import make_table
+from fdengine.design.matrices import substitute
 from fdengine.native.state import State
 from fdengine.waveguide.per_sample import make_interpolation
 
@@ -26,12 +25,14 @@ def new_interpolation(interpolator: Interpolator) -> State:
     elif isinstance(interpolator, Lagrange):
         table = make_table(_lagrange_table(interpolator.order), LOOP_TYPE)
         order, shorter, exact = 0, interpolator._shorter(LOOP_TYPE)[1].tables, True
-    elif isinstance(interpolator, Sinc | Farrow):
+    elif isinstance(interpolator, Tabulated):
         table = make_table(interpolator.matrices, LOOP_TYPE)
         order, shorter = 0, interpolator._shorter(LOOP_TYPE)[1].tables
         exact = interpolator._kernels(LOOP_TYPE).exact
     else:
-        raise TypeError(f"a loop takes Thiran, Lagrange, Sinc or Farrow, not {interpolator!r}")
+        raise TypeError(
+            f"a loop takes Thiran, Lagrange, Sinc, Oversampled or Farrow, not {interpolator!r}"
+        )
     return make_interpolation(
         table, shorter, order=order, full_quality_delay=interpolator.full_quality_delay, exact=exact
     )
@@ -39,6 +40,5 @@ def new_interpolation(interpolator: Interpolator) -> State:
 
 def _lagrange_table(order: int) -> Floats:
     """A table's polynomials start at its range's edge: for an even order, at fraction -0.5."""
-    edge, powers = 0.0 if order % 2 else -0.5, range(order + 1)
-    shift = [[math.comb(j, m) * edge ** max(j - m, 0) for j in powers] for m in powers]
-    return (np.array(shift) @ lagrange_matrix(order))[np.newaxis]
+    edge = 0.0 if order % 2 else -0.5
+    return substitute(lagrange_matrix(order), edge, edge + 1)[np.newaxis]

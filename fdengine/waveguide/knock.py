@@ -7,7 +7,7 @@ from fdengine.core.blocks.noise import noise
 from fdengine.core.blocks.rows import flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
-from fdengine.processor.ramps import smoothstep7
+from fdengine.processor.playing.ramps import smoothstep7
 
 KNOCK_S = 0.4  # after which both have fallen by more than 110 dB
 THUMP_Q = 2.0

@@ -14,9 +14,9 @@ from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros, span
-from fdengine.processor.dispatch import OPEN
-from fdengine.processor.keyboard import Keyboard
-from fdengine.processor.voices import polyphonic
+from fdengine.processor.playing.dispatch import OPEN
+from fdengine.processor.playing.keyboard import Keyboard
+from fdengine.processor.playing.voices import polyphonic
 from fdengine.waveguide.body import Resonance, make_body, resonate
 from fdengine.waveguide.interpolation import LOOP_TYPE
 from fdengine.waveguide.knock import make_knock

@@ -5,7 +5,7 @@ import numpy as np
 from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.core.interpolators import Interpolator
-from fdengine.processor.notes import Note, frequency, warn_if_midi_number
+from fdengine.processor.playing.notes import Note, frequency, warn_if_midi_number
 from fdengine.waveguide.strings import Strings
 
 GAIN_DB = 6.0  # one note needs none of the room that `Strings` leaves for a chord

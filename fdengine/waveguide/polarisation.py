@@ -14,9 +14,9 @@ from fdengine.native.memory import item
 from fdengine.native.routine import run
 from fdengine.native.state import Fields, State
 from fdengine.native.views import span
-from fdengine.processor.dispatch import RELEASED, SUSTAINED
-from fdengine.processor.keyboard import semitones_at
-from fdengine.processor.voices import has_faded, mix_note
+from fdengine.processor.playing.dispatch import RELEASED, SUSTAINED
+from fdengine.processor.playing.keyboard import semitones_at
+from fdengine.processor.playing.voices import has_faded, mix_note
 from fdengine.waveguide.excitation import add_pluck, make_excitation
 from fdengine.waveguide.loop import TICK, begin_tick, ramped, run_loop, silence
 from fdengine.waveguide.poles import NEPERS_IN_60_DB

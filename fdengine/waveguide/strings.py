@@ -9,9 +9,9 @@ from fdengine.native.routine import run
 from fdengine.native.state import Fields
 from fdengine.native.views import span
 from fdengine.processor import TAIL_DB, Count, Format, InterpolatorChoice, Parameter, Size, Stage
-from fdengine.processor.notes import Notes, PitchRange, frequency
-from fdengine.processor.playable import MAX_BEND, Playable
-from fdengine.processor.voices import NEPERS_PER_DB, add_mix, begin_playing
+from fdengine.processor.playing.notes import Notes, PitchRange, frequency
+from fdengine.processor.playing.playable import MAX_BEND, Playable
+from fdengine.processor.playing.voices import NEPERS_PER_DB, add_mix, begin_playing
 from fdengine.waveguide.body import Resonances, resonances_in, ring_seconds
 from fdengine.waveguide.knock import KNOCK_S
 from fdengine.waveguide.player import make_player

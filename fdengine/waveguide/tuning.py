@@ -7,7 +7,7 @@ from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State, type_of
-from fdengine.processor.notes import LOWEST_HZ
+from fdengine.processor.playing.notes import LOWEST_HZ
 from fdengine.waveguide.interpolation import new_interpolation
 from fdengine.waveguide.poles import exponential, logarithm, place_pole
 

@@ -11,8 +11,8 @@ from fdengine.core.blocks.noise import noise
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 from fdengine.native.views import span
-from fdengine.processor.dispatch import FREE, SUSTAINED
-from fdengine.processor.voices import mix_note
+from fdengine.processor.playing.dispatch import FREE, SUSTAINED
+from fdengine.processor.playing.voices import mix_note
 from fdengine.waveguide.excitation import begin_pluck, edge_seconds, soft_frames
 from fdengine.waveguide.knock import begin_knock, next_knock
 from fdengine.waveguide.polarisation import (

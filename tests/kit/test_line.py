@@ -112,7 +112,7 @@ def test_wrong_arguments_are_explained():
 
 
 @pytest.mark.bounds
-@pytest.mark.parametrize("interpolator", ["lagrange2", "sinc32"])
+@pytest.mark.parametrize("interpolator", ["lagrange2", "sinc32", "oversampled40"])
 def test_any_delay_is_clamped_and_counted_and_no_nan_stays(interpolator):
     line = filled(interpolator)
     wrong = {np.nan: 1, -np.inf: 1, -5: 1, 0: 1, 0.99: 1, 200.01: 200, 1e300: 200, np.inf: 200}

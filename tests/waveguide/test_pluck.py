@@ -129,3 +129,10 @@ def test_impossible_notes_are_explained():
     with pytest.raises(ValueError, match="seconds=-1"):
         fd.pluck("A4", -1, RATE)
     assert len(fd.pluck("A4", 0, RATE)) == 0
+
+
+@pytest.mark.platforms
+def test_an_oversampled_string_is_in_tune():
+    heard = fundamental(233.3, interpolator="oversampled40")
+    assert abs(cents(heard.hz, 233.3)) < 1e-4
+    assert heard.decay_s == pytest.approx(3, rel=1e-3)

@@ -9,7 +9,7 @@ from scipy import signal
 
 import fdengine as fd
 from fdengine.processor import Format, Running
-from fdengine.processor.events import ROOM
+from fdengine.processor.playing.events import ROOM
 from tests.waveguide.partials import cents, measure_partial
 
 RATE = 48000

@@ -14,8 +14,8 @@ from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine, run
 from fdengine.native.state import Fields, Pinned, State
 from fdengine.native.views import aligned_zeros
-from fdengine.processor import events, midi
-from fdengine.processor.dispatch import (
+from fdengine.processor.playing import events, midi
+from fdengine.processor.playing.dispatch import (
     HELD,
     NO_NOTE,
     OPEN,
@@ -24,8 +24,8 @@ from fdengine.processor.dispatch import (
     make_channel,
     make_note,
 )
-from fdengine.processor.events import CHANNELS, Event
-from fdengine.processor.ramps import value_at
+from fdengine.processor.playing.events import CHANNELS, Event
+from fdengine.processor.playing.ramps import value_at
 from fdengine.processor.stage import Format
 
 __all__ = [

@@ -9,8 +9,8 @@ import numpy as np
 
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
-from fdengine.processor import events
-from fdengine.processor.notes import key_frequency
+from fdengine.processor.playing import events
+from fdengine.processor.playing.notes import key_frequency
 
 KEYS = 128
 KEY_HZ = np.array([key_frequency(key) for key in range(KEYS)])

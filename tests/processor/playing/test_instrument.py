@@ -14,8 +14,8 @@ from fdengine.native.compiler import python_function
 from fdengine.native.routine import run
 from fdengine.native.state import State, type_of
 from fdengine.processor import Format, Running
-from fdengine.processor.events import ROOM
-from fdengine.processor.keyboard import midi_inputs
+from fdengine.processor.playing.events import ROOM
+from fdengine.processor.playing.keyboard import midi_inputs
 
 RATE = 8000
 SETTLED = 100  # frames, after which a wheel or a fader has arrived

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 from typing import Any, ClassVar
 
 from fdengine import checks
-from fdengine.processor import events, midi
 from fdengine.processor.base import Processor
-from fdengine.processor.events import CHANNELS, EVERY_CHANNEL, Event
-from fdengine.processor.keyboard import Keyboard
-from fdengine.processor.notes import (
+from fdengine.processor.playing import events, midi
+from fdengine.processor.playing.events import CHANNELS, EVERY_CHANNEL, Event
+from fdengine.processor.playing.keyboard import Keyboard
+from fdengine.processor.playing.notes import (
     LOWEST_HZ,
     Note,
     PitchRange,

@@ -14,12 +14,18 @@ from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State, type_of
 from fdengine.native.views import span
 from fdengine.processor.declarations import Count, Parameter, Size
-from fdengine.processor.dispatch import FREE, STOLEN, SUSTAINED
-from fdengine.processor.keyboard import pitch_at, semitones_at
-from fdengine.processor.notes import LOWEST_HZ, Note, PitchRange, frequency
-from fdengine.processor.playable import MAX_BEND, Playable
+from fdengine.processor.playing.dispatch import FREE, STOLEN, SUSTAINED
+from fdengine.processor.playing.keyboard import pitch_at, semitones_at
+from fdengine.processor.playing.notes import LOWEST_HZ, Note, PitchRange, frequency
+from fdengine.processor.playing.playable import MAX_BEND, Playable
+from fdengine.processor.playing.voices import (
+    add_mix,
+    begin_playing,
+    has_faded,
+    mix_note,
+    polyphonic,
+)
 from fdengine.processor.stage import Format, Stage
-from fdengine.processor.voices import add_mix, begin_playing, has_faded, mix_note, polyphonic
 
 SILENT = 1e-6  # a released voice ends once its level is below this, -120 dB
 LEVEL_S = 0.05  # the time constant of that level, a peak follower

@@ -8,9 +8,9 @@ from typing import Any
 
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
-from fdengine.processor import events, midi
-from fdengine.processor.events import EVERY_CHANNEL, drop_first, next_frame
-from fdengine.processor.ramps import begin_ramp, make_ramp, ramp_to, value_at
+from fdengine.processor.playing import events, midi
+from fdengine.processor.playing.events import EVERY_CHANNEL, drop_first, next_frame
+from fdengine.processor.playing.ramps import begin_ramp, make_ramp, ramp_to, value_at
 
 # What a note is doing. From SUSTAINED on, its damper is off. No event touches an OPEN one.
 FREE, STOLEN, RELEASED, SUSTAINED, HELD, OPEN = range(6)

@@ -10,10 +10,10 @@ from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
 from fdengine.native.state import Fields
 from fdengine.native.views import span
-from fdengine.processor.dispatch import FREE, NO_NOTE, STOLEN, place_in_mix
-from fdengine.processor.events import next_frame
-from fdengine.processor.keyboard import begin_block
-from fdengine.processor.ramps import has_arrived, smoothstep7, value_at
+from fdengine.processor.playing.dispatch import FREE, NO_NOTE, STOLEN, place_in_mix
+from fdengine.processor.playing.events import next_frame
+from fdengine.processor.playing.keyboard import begin_block
+from fdengine.processor.playing.ramps import has_arrived, smoothstep7, value_at
 
 FADE_S = 0.01  # of a stolen voice
 NEPERS_PER_DB = math.log(10) / 20

@@ -1,7 +1,7 @@
 import pytest
 
 import fdengine as fd
-from fdengine.processor.notes import frequency
+from fdengine.processor.playing.notes import frequency
 
 
 @pytest.mark.parametrize(

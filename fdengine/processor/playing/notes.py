@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdengine import checks
-from fdengine.processor import Declaration
+from fdengine.processor.declarations import Declaration
 
 Note = float | str
 

@@ -75,7 +75,7 @@ def send(queue: State, event: Event) -> None:
     _sender(type_of(queue))(queue, number + 1)
 
 
-def _publish(queue: Fields, sent: int) -> int:
+def _exchange_counts(queue: Fields, sent: int) -> int:
     """Tell the audio thread how many events have been sent, and learn how many it has played."""
     release(queue.sent, 0, sent)
     return acquire(queue.played, 0)
@@ -83,7 +83,7 @@ def _publish(queue: Fields, sent: int) -> int:
 
 @functools.cache
 def _sender(layout: Any) -> Any:
-    return python_function(_publish, (layout, types.int64))
+    return python_function(_exchange_counts, (layout, types.int64))
 
 
 @kernel
