@@ -121,11 +121,13 @@ def power(values: NDArray[Any]) -> Floats:
 
 def taper(frames: int, ramp: int, shift: float = 0.0) -> Floats:
     """A Tukey window. A `shift` of up to one frame keeps it inside the signal."""
-    inside = np.arange(frames) - shift
-    window = np.minimum(inside, frames - 1 - inside) / max(ramp, 1)
-    ramps = window < 1
-    window[ramps] = np.sin(0.5 * np.pi * window[ramps].clip(0)) ** 2
-    return np.asarray(np.minimum(window, 1) if ramp else np.ones(frames))
+    window = np.ones(frames)
+    if ramp:
+        reach = min(ramp + math.ceil(abs(shift)) + 1, frames)
+        ends = np.r_[:reach, frames - reach : frames]
+        inside = np.minimum(ends - shift, frames - 1 - (ends - shift)) / ramp
+        window[ends] = np.sin(0.5 * np.pi * inside.clip(0, 1)) ** 2
+    return window
 
 
 def ramp_for(signal: Floats) -> int:

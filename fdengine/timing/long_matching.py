@@ -37,7 +37,7 @@ SHORT = 1 << 18  # frames; two such signals are matched whole, in about 60 MB
 EXCERPT = 1 << 16
 # The share of an excerpt's evidence that the whole signals must show, for its lag to stand.
 CONFIRMED = 0.25
-SEGMENT, SEGMENTS_AT_ONCE = 1 << 15, 4
+SEGMENT, SEGMENTS_AT_ONCE = 1 << 15, 8
 
 
 def match_any_length(reference: Mono, other: Mono, limit: float, *, phat: bool) -> Match:

@@ -67,22 +67,24 @@ class Mono:
         The starts must lie within a block or so of each other, and so must the ends.
         """
         starts, ends = starts.clip(0, self.frames), ends.clip(0, self.frames)
-        sums, squares = (
-            late - early
-            for early, late in zip(self._sums_before(starts), self._sums_before(ends), strict=True)
-        )
+        if ends.min() - starts.max() < BLOCK_SAMPLES:  # one pass, whose rounding errors cancel
+            both = self._sums_before(np.r_[starts, ends])
+        else:
+            both = np.hstack([self._sums_before(starts), self._sums_before(ends)])
+        sums, squares = both[:, len(starts) :] - both[:, : len(starts)]
+        squares = squares.real
         return about_mean(sums, squares, ends - starts, self._running[1][-1])
 
-    def _sums_before(self, frames: Indexes) -> list[Floats]:
+    def _sums_before(self, frames: Indexes) -> Floats:
         """The sum and the energy of all that comes before each frame."""
         hop = int(frames.min()) // HOP
-        edges = np.union1d(frames, [hop * HOP]) - hop * HOP
-        block = self.read(hop * HOP, hop * HOP + int(edges[-1]) + 1)
+        edges = np.sort(np.append(frames - hop * HOP, 0))
+        edges = edges[np.diff(edges, prepend=-1) > 0]
+        block = self.read(hop * HOP, hop * HOP + int(edges[-1]) + 1, self.dtype)
         places = edges.searchsorted(frames - hop * HOP)
-        return [
-            running[hop] + np.r_[0, np.add.reduceat(part, edges).cumsum()][places]
-            for running, part in zip(self._running, (block, power(block)), strict=True)
-        ]
+        parts = np.array([np.add.reduceat(part, edges) for part in (block, power(block))])
+        before = np.pad(parts.cumsum(axis=1, dtype=self._double), ((0, 0), (1, 0)))[:, places]
+        return np.asarray(before + np.c_[[running[hop] for running in self._running]])
 
     @functools.cached_property
     def _running(self) -> tuple[Floats, Floats]:
