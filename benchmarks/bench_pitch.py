@@ -69,8 +69,8 @@ def load():
     print_table("PitchShift in stereo, per cent of one core", header, rows)
 
 
-def block_microseconds(processor):
-    blocks = sound(2).reshape(-1, BLOCK, 2)
+def block_microseconds(processor, x):
+    blocks = x.reshape(-1, BLOCK, 2)
     times, out = np.zeros((5, len(blocks))), np.zeros_like(blocks[0])
     for run in times:
         processor.prepare(RATE, channels=2)
@@ -91,7 +91,7 @@ def blocks():
         "pitch 7, lowest_hz=20": fd.PitchShift(semitones=7, lowest_hz=20),
         "pitch 7, chorus, echo": fd.Chain(fd.PitchShift(semitones=7), fd.Chorus(), fd.Echo()),
     }.items():
-        first, *rest = block_microseconds(processor)
+        first, *rest = block_microseconds(processor, sound(2))
         times = [*np.percentile(rest, [0, 50, 90, 99, 100]), first]
         rows.append([name, *(f"{t:.1f}" for t in times), verdict(times[3] < allowed)])
     header = [

@@ -12,7 +12,6 @@ are drawn in build/benchmarks/.
 """
 
 import resource
-import subprocess
 import sys
 import tempfile
 import time
@@ -25,6 +24,7 @@ import soundfile
 import fdengine as fd
 from benchmarks import shift_quality as quality
 from benchmarks.measure import BUILD, print_table, require, verdict
+from benchmarks.shift_peers import rubberband, run_rubberband
 from benchmarks.shift_quality import CHORDS, RATE, ahead_db, behind_db, chord, spurious_db
 from fdengine.plot.figure import save_figure
 from fdengine.plot.spectrogram import Spectrogram, draw
@@ -38,23 +38,14 @@ def ours(x, rate, semitones, **options):
     return fd.Transpose(semitones=semitones, **options)(x, rate)
 
 
-def run_rubberband(engine, semitones, source, target):
-    command = ["rubberband", "--quiet", engine, "--pitch", str(semitones), source, target]
-    subprocess.run(command, check=True, capture_output=True)
-
-
-def rubberband(engine, x, rate, semitones):
-    with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "in.wav"), Path(folder, "out.wav")
-        soundfile.write(source, x, rate, "FLOAT")
-        run_rubberband(engine, semitones, source, target)
-        return soundfile.read(target)[0]
+def theirs(engine, x, rate, semitones):
+    return rubberband(x, rate, engine, "--pitch", semitones)
 
 
 SHIFTERS = {
     "Transpose": ours,
-    "Rubber Band R2": partial(rubberband, "--fast"),
-    "Rubber Band R3": partial(rubberband, "--fine"),
+    "Rubber Band R2": partial(theirs, "--fast"),
+    "Rubber Band R3": partial(theirs, "--fine"),
 }
 
 
@@ -158,7 +149,9 @@ def speed():
         soundfile.write(files[0], x, RATE, "FLOAT")
         for semitones in SHIFTS:
             jobs = [partial(fd.render, *files, fd.Transpose(semitones=semitones))]
-            jobs += [partial(run_rubberband, flag, semitones, *files) for flag in ("-2", "-3")]
+            jobs += [
+                partial(run_rubberband, *files, flag, "-p", semitones) for flag in ("-2", "-3")
+            ]
             times = [cpu_seconds(job) / len(x) * 1e9 for job in jobs]
             ratios = (f"{peer / times[0]:.1f}" for peer in times[1:])
             met = verdict(times[2] >= 3 * times[0])
@@ -202,16 +195,17 @@ def dearest_blocks():
     print_table(f"The dearest block of {BLOCK} stereo frames, as a share of its time", header, rows)
 
 
-def spectrograms(recordings, semitones=5, seconds=5):
-    for path in sorted([*recordings.glob("*.wav"), *recordings.glob("*.ogg")]):
+def draw_recordings(recordings, title, processes, seconds=4):
+    """For each recording in mono, its spectrogram and one of each `process(x, rate)` of it."""
+    for path in sorted(p for p in recordings.glob("*") if p.suffix in (".wav", ".ogg", ".flac")):
         x, rate = soundfile.read(path, dtype="float32", always_2d=True)
-        x, panels = x[: seconds * rate], {}
-        sounds = {name: shifter(x, rate, semitones) for name, shifter in SHIFTERS.items()}
+        x, panels = x[: seconds * rate].mean(axis=1), {}
+        sounds = {name: process(x, rate) for name, process in processes.items()}
         for name, sound in ({path.name: x} | sounds).items():
             panels[name] = Spectrogram(rate)
-            panels[name].add(sound.reshape(len(sound), -1))
+            panels[name].add(sound[:, np.newaxis])
         BUILD.mkdir(parents=True, exist_ok=True)
-        save_figure(draw(panels), BUILD / f"transpose-{path.stem}.png")
+        save_figure(draw(panels), BUILD / f"{title}-{path.stem}.png")
 
 
 def main(recordings=RECORDINGS):
@@ -223,7 +217,8 @@ def main(recordings=RECORDINGS):
     speed()
     load()
     dearest_blocks()
-    spectrograms(recordings)
+    shifted = {name: partial(shift, semitones=5) for name, shift in SHIFTERS.items()}
+    draw_recordings(recordings, "transpose", shifted)
 
 
 if __name__ == "__main__":

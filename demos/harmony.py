@@ -5,7 +5,7 @@ import soundfile
 
 import fdengine as fd
 
-RATE, BLOCK = 48000, 256
+RATE = 48000
 
 
 def note(hz, seconds):
@@ -19,15 +19,11 @@ melody = melody.astype(np.float32)
 
 soundfile.write("octave_down.wav", fd.PitchShift(semitones=-12)(melody, RATE), RATE)
 
-# The dry note, its third and its fifth, all equally loud.
-soundfile.write("harmony.wav", fd.PitchShift(semitones=[4, 7], mix=2 / 3)(melody, RATE), RATE)
+# A third and a fifth above each note, major or minor as the key has them.
+soundfile.write("harmony.wav", fd.Harmony(key="E minor", steps=[2, 4])(melody, RATE), RATE)
 
-# Stream it, and press a pedal down during the last note.
-pedal = fd.PitchShift().prepare(RATE)
-blocks = []
-for start in range(0, len(melody), BLOCK):
-    pedal.semitones = np.interp(start / RATE, [1.4, 2.2], [0, -24])
-    blocks.append(pedal.process(melody[start : start + BLOCK]))
-soundfile.write("dive.wav", np.concatenate(blocks), RATE)
+# A pedal is pressed down during the last note.
+pedal = fd.PitchShift(semitones=fd.Envelope([1.4, 2.2], [0, -24]))
+soundfile.write("dive.wav", pedal(melody, RATE), RATE)
 
 print("wrote octave_down.wav, harmony.wav and dive.wav")

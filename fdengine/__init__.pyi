@@ -15,7 +15,12 @@ from .effects.doppler import Doppler as Doppler
 from .effects.echo import Echo as Echo
 from .effects.flanger import Flanger as Flanger
 from .effects.gain import Gain as Gain
+from .effects.pitch import Harmony as Harmony
+from .effects.pitch import PitchCorrect as PitchCorrect
 from .effects.pitch import PitchShift as PitchShift
+from .effects.pitch import track_pitch as track_pitch
+from .effects.stretch import Stretcher as Stretcher
+from .effects.stretch import stretch as stretch
 from .effects.transpose import Transpose as Transpose
 from .effects.vibrato import Vibrato as Vibrato
 from .errors import DeviceError as DeviceError
@@ -24,6 +29,7 @@ from .errors import FileError as FileError
 from .files.align import align as align
 from .files.batch import render_many as render_many
 from .files.render import render as render
+from .files.stretch import Stretch as Stretch
 from .live.host import Live as Live
 from .plugins.exporting import export as export
 from .presets import load_preset as load_preset

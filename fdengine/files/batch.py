@@ -7,6 +7,7 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fdengine import checks
 from fdengine.errors import Error
@@ -19,6 +20,9 @@ from fdengine.formats.audio import containers
 from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
 
+if TYPE_CHECKING:
+    from fdengine.files.stretch import Stretch
+
 MANY_FILES = 256  # from here on, worker processes save more than their start-up time
 
 
@@ -30,6 +34,7 @@ def render_many(
     ext: str | None = None,
     skip_done: bool = False,
     executor: Executor | None = None,
+    stretch: "Stretch | None" = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     keep_length: bool = False,
@@ -62,7 +67,7 @@ def render_many(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch=stretch)
     outcomes = run_batch(
         folder, out_folder, job, ext=ext, skip_done=skip_done, executor=executor, progress=progress
     )

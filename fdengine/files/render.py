@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from fdengine import checks
 from fdengine.files.output import Output, Progress, write_blocks
@@ -13,6 +14,9 @@ from fdengine.formats.problems import PathLike, Warn, explained, file_name, pyth
 from fdengine.processor import Processor, Tempo
 from fdengine.processor.base import checked_processor
 
+if TYPE_CHECKING:
+    from fdengine.files.stretch import Stretch
+
 # A sample rate that is one of these was nearly always meant as kilohertz.
 _KILOHERTZ = 8, 11.025, 16, 22.05, 24, 32, 44.1, 48, 88.2, 96, 176.4, 192
 
@@ -22,6 +26,7 @@ def render(
     target: PathLike,
     processor: Processor | None = None,
     *,
+    stretch: "Stretch | None" = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     keep_length: bool = False,
@@ -43,6 +48,7 @@ def render(
         target: The output, whose extension picks the container, or "-" for WAV on standard
             output. It may be the source. After any failure it is as it was.
         processor: The effect or chain. Without one, the file is only converted.
+        stretch: A change of speed before the effect, such as `fd.Stretch(0.75)`.
         channels: Copy mono to this many channels before the effect, or mix down to 1.
         sample_rate: Resample to this rate after the effect. Markers move with the sound.
         keep_length: Cut off the tail.
@@ -64,7 +70,7 @@ def render(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch)
     job.run(source, target, plot=plot, progress=progress)
 
 
@@ -78,6 +84,7 @@ class Job:
     keep_length: bool = False
     output: Output = field(default_factory=Output)
     bpm: float | None = None
+    stretch: "Stretch | None" = None
 
     def __post_init__(self) -> None:
         if self.processor is not None:
@@ -88,6 +95,8 @@ class Job:
             checks.sample_rate(self.sample_rate)
         checks.switches(keep_length=self.keep_length)
         Tempo(self.bpm)
+        if self.stretch is not None and not hasattr(self.stretch, "_add_to"):
+            raise TypeError(f"stretch must be such as fd.Stretch(0.75), not {self.stretch!r}")
 
     def run(
         self,
@@ -111,6 +120,8 @@ class Job:
                 before = spectrogram.Spectrogram(reader.sample_rate)
                 after = spectrogram.Spectrogram(self.sample_rate or reader.sample_rate)
                 sound.watch(before.add)
+            if self.stretch is not None:
+                self.stretch._add_to(sound)
             if self.channels is not None:
                 sound.remix(int(self.channels))
             if self.processor is not None:

@@ -26,6 +26,7 @@ STARTS = {
     "echo": {"time_ms": 80.01},
     "gain": {"gain_db": -3, "pan": 0.3},
     "doppler": {"pass_s": 0.5},
+    "harmony": {"key": "Bb"},
     "pitch": {"semitones": 7},
     "transpose": {"semitones": -5},
 }
@@ -33,6 +34,8 @@ STARTS = {
 
 # These act only on notes.
 UNHEARD = {("strings", key) for key in ("position", "release_s", "hardness", "variation", "width")}
+# These switches only leave out a filter, as they do on pitch and transpose.
+UNSWITCHED = {("harmony", "keep_formants"), ("correct", "keep_formants")}
 
 pytestmark = pytest.mark.filterwarnings("ignore:this Delay started with too little look-ahead")
 
@@ -41,7 +44,7 @@ def modes(effect):
     """Its defaults, and then each other position of each switch and choice."""
     yield {}
     for declared in effect.declarations():
-        if isinstance(declared, Switch):
+        if isinstance(declared, Switch) and (effect.word, declared.name) not in UNSWITCHED:
             yield {declared.name: not declared.default}
         elif isinstance(declared, Choice) and declared.default is not None:
             yield from ({declared.name: option} for option in declared.options[1:])
@@ -51,10 +54,17 @@ def parameters(effect):
     return [declared for declared in effect.declarations() if declared.glides]
 
 
+def with_a_note(effect):
+    """Harmony's voices are silent until a key is held, if they follow MIDI."""
+    if getattr(effect, "midi", False):
+        effect.note_on("C4")
+    return effect
+
+
 def case(effect, mode, *more):
     words = [effect.word, *(f"{k}={v}" for k, v in mode.items()), *(d.name for d in more)]
     values = STARTS.get(effect.word, {}) | mode
-    return pytest.param(lambda: effect(**values), *more, id=" ".join(words))
+    return pytest.param(lambda: with_a_note(effect(**values)), *more, id=" ".join(words))
 
 
 MODES = [(effect, mode) for effect in all_effects().values() for mode in modes(effect)]
@@ -204,7 +214,8 @@ def test_a_value_that_another_thread_sets_is_taken(make, parameter):
         pool.submit(setattr, there, parameter.name, value).result()
     y = there.process(x)
     np.testing.assert_array_equal(y, here.process(x))
-    if (there.word, parameter.name) not in UNHEARD:
+    is_overridden = parameter.name == "steps" and there.midi
+    if (there.word, parameter.name) not in UNHEARD and not is_overridden:
         assert not np.array_equal(y, untouched.process(x))
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from fdengine.cli import file_options as options
+from fdengine.cli import stretch_options as speeds
 from fdengine.cli.messages import note, say
 from fdengine.cli.progress import progress_bar
 from fdengine.errors import Error, import_extra
@@ -47,6 +48,11 @@ def command(
         str | None,
         typer.Option(metavar="ADDRESS", help="Run on the Dask cluster with this scheduler."),
     ] = None,
+    speed: speeds.Speed = None,
+    length: speeds.Length = None,
+    from_bpm: speeds.FromBpm = None,
+    to_bpm: speeds.ToBpm = None,
+    tape: speeds.Tape = False,
     channels: options.Channels = None,
     sample_rate: options.SampleRate = None,
     keep_length: options.KeepLength = False,
@@ -61,6 +67,7 @@ def command(
 
     \b
     fdengine batch takes wide chorus --channels 2
+    fdengine batch songs practice --speed 0.75
     fdengine batch card archive --ext flac --sample-rate 16000 --skip-done
     """
     from fdengine.files.batch import run_batch
@@ -73,7 +80,8 @@ def command(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
     processor = options.chosen_processor(effects, preset)
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm)
+    stretch = speeds.chosen_stretch(speed, length, from_bpm, to_bpm, tape=tape)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch)
     cluster = contextlib.nullcontext() if dask is None else _dask_executor(dask)
     with cluster as executor, progress_bar(folder) as progress:
         outcomes = run_batch(

@@ -20,8 +20,10 @@ from fdengine.core.blocks.complex_vectors import (
     times,
     times_minus_i,
 )
+from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item, store
+from fdengine.native.routine import Routine, run
 from fdengine.native.shuffles import interleave
 from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES, Vector, fma, splat
@@ -39,7 +41,7 @@ def fft_length(at_least: float) -> int:
 
 
 def make_fft(length: int, dtype: SampleType) -> State:
-    """Fill `source`, run `fft_pass` for each of `radices` in turn, and read `result`."""
+    """Fill `source`, call `transform`, or `fft_pass` for each of `radices`, and read `result`."""
     radices = [LANES]
     for radix in 4, 2, 3:  # 3 comes last, so that every stride is a power of two
         while length % (math.prod(radices) * radix) == 0:
@@ -47,21 +49,38 @@ def make_fft(length: int, dtype: SampleType) -> State:
     buffers = aligned_zeros((2, 2 * length), dtype)
     first_powers = np.outer(np.arange(LANES), np.arange(length // LANES))
     later_twiddles = np.exp(-2j * np.pi * np.arange(0, length, LANES) / length)
-    return State(
+    tables = State(
         length=length,
         radices=np.array(radices),
         strides=np.cumprod([1, *radices[:-1]]),
         buffers=buffers,
-        source=buffers[0],
-        result=buffers[len(radices) % 2],
         first_twiddles=as_pairs(np.exp(-2j * np.pi * first_powers / length), dtype),
         twiddles=later_twiddles.view(np.float64).astype(dtype),
     )
+    return State(
+        length=length,
+        radices=tables.radices,
+        source=buffers[0],
+        result=buffers[len(radices) % 2],
+        # As a routine, it is compiled once for all that use it.
+        one_pass=Routine(_one_pass, types.none(types.int64, types.int64, types.int64), tables),
+    )
+
+
+@kernel
+def transform(fft: Fields) -> None:
+    for number in range(len(fft.radices)):
+        fft_pass(fft, number, 0, fft.length)
 
 
 @kernel
 def fft_pass(fft: Fields, number: int, start: int, stop: int) -> None:
     """One slice of one pass. `start` and `stop` are multiples of LANES times every radix."""
+    run(fft.one_pass, number, start, stop)
+
+
+@kernel
+def _one_pass(fft: Fields, number: int, start: int, stop: int) -> None:
     source, target = fft.buffers[number & 1], fft.buffers[1 - (number & 1)]
     radix, stride, length = fft.radices[number], fft.strides[number], fft.length
     if radix == 4:

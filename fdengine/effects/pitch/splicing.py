@@ -15,7 +15,7 @@ from fdengine.core import CHUNK
 from fdengine.core.antialiased import make_antialiased, read_antialiased
 from fdengine.core.blocks.mix import smoothstep
 from fdengine.core.kernels.antialiased_taps import HALF_TAPS
-from fdengine.effects.pitch.correlation import OVERSHOOT, decimation
+from fdengine.effects.pitch.search import OVERSHOOT, decimation
 from fdengine.effects.shared.shift_range import MAX_RATIO
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import Routine
@@ -54,6 +54,10 @@ class Plan(NamedTuple):
     shortest_delay: float  # at which the plain reader has its full quality
     least_fast_limit: float
     slow_limit: float  # the delay at which a slow head jumps
+    rest_delay: float = (
+        0.0  # of a head that starts with no shift; if 0, any such head drops its lag
+    )
+    search_delay: int = 0  # how far behind the input the search is made
 
     def longest_lag(self, speed: float) -> float:
         """How long after it came in a frame may still be read."""
@@ -105,7 +109,7 @@ _fast_limit, _speed_of = kernel(fast_limit), kernel(speed_of)  # the same, for k
 
 def make_voice(plan: Plan, semitones: float, reader: State, dtype: SampleType) -> State:
     """A voice that has just spliced."""
-    speed, delay = speed_of(semitones), 0.0
+    speed, delay = speed_of(semitones), plan.rest_delay
     if speed > 1:
         delay = fast_limit(plan, speed) + plan.shortest_jump
     elif speed < 1:
@@ -206,7 +210,7 @@ def steer(voice: Fields, plan: Fields, search: Fields, is_fresh: bool, attack_ag
         return
     meets_attack, voice.meets_attack = voice.meets_attack, False
     if voice.speed == 1:
-        if voice.delay > 0:  # with no shift there need be no lag
+        if voice.delay > 0 and plan.rest_delay == 0:
             _splice(voice, 0.0, plan.longest_fade, 0.0)
     elif meets_attack and voice.speed > 1:
         voice.meets_attack = _wait_for_attack(voice, plan, attack_age)

@@ -14,7 +14,7 @@ attacks    keeping an attack whole, and on time
 phases     phase advance, and phase locking around each peak
 chirps     a shorter window, for partials whose pitch moves
 schedule   the work of one hop, as small tasks spread over time
-stretcher  all of it together
+vocoder    all of it together
 
 Work on a frame or a spectrum is done from `start` to `stop`, so that it can be cut into slices.
 """

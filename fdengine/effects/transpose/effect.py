@@ -5,20 +5,30 @@ import math
 import numpy as np
 
 from fdengine.checks import Samples
+from fdengine.core import CHUNK
 from fdengine.core.antialiased import antialias_lookahead, make_antialiased, read_antialiased
 from fdengine.core.blocks.mix import mix_in
 from fdengine.core.interpolators import new_reader
 from fdengine.core.ring import copy_out, make_rings, write
-from fdengine.effects.shared.shift_range import MAX_RATIO, MAX_SEMITONES, MIN_RATIO
-from fdengine.effects.transpose.stretcher import catch_up, half_window, make_stretcher
+from fdengine.effects.pitch.formants import (
+    formant_reach,
+    formant_tail,
+    make_steady_formant_filter,
+    move_formants,
+)
+from fdengine.effects.shared import shift_declarations as shared
+from fdengine.effects.shared.shift_range import (
+    MAX_RATIO,
+    MAX_SEMITONES,
+    MIN_RATIO,
+)
 from fdengine.effects.transpose.timeline import extend, plan_reading
+from fdengine.effects.transpose.vocoder import feed, half_window, make_vocoder, vocoder_routine
 from fdengine.native.compiler import kernel
+from fdengine.native.routine import run
 from fdengine.native.state import Fields
 from fdengine.native.views import span
-from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Size, Stage
-
-# The vocoder takes samples outside these bounds, and NaN, as silence: float32 cannot square them.
-QUIETEST, LOUDEST = 1e-15, 1e15
+from fdengine.processor import Format, InterpolatorChoice, Parameter, Processor, Size, Stage, Switch
 
 
 class Transpose(Processor):
@@ -29,6 +39,8 @@ class Transpose(Processor):
     lag, use pitch.
     """
 
+    _acts_on_input = ("semitones",)
+
     semitones: Parameter = Parameter(
         0, -MAX_SEMITONES, MAX_SEMITONES, unit="semitones", help="How far up, or down"
     )
@@ -37,36 +49,43 @@ class Transpose(Processor):
         170, 10, 1500, unit="ms", help="Longer for low chords, shorter for less latency"
     )
     interpolator: InterpolatorChoice = InterpolatorChoice("sinc32")
+    keep_formants: Switch = shared.keep_formants(False)
+    formant_semitones: Parameter = shared.formant_semitones()
 
     def build(self, audio: Format) -> Stage:
         filter_ahead = max(self.interpolator.full_quality_delay, antialias_lookahead(1)) + 2
-        stretcher = make_stretcher(
+        vocoder = make_vocoder(
+            audio,
             window=audio.frames(self.window_ms),
             lookahead=math.ceil(filter_ahead / MIN_RATIO),
-            semitones=self.semitones,
-            sample_rate=audio.sample_rate,
-            channels=audio.channels,
-            dtype=audio.dtype,
-            first_frame=audio.first_frame,
+            stretch=2 ** (self.semitones / 12),
+            most_stretch=MAX_RATIO,
         )
         reader = new_reader(self.interpolator, audio.dtype, causal=False)
         return Stage(
             _transpose,
-            latency=stretcher.latency,
-            stretcher=stretcher,
+            latency=vocoder.latency,
+            vocoder=vocoder,
+            catch_up=vocoder_routine(vocoder),
             reader=make_antialiased(reader, MAX_RATIO, audio.dtype, one_head=True),
-            dry_rings=make_rings(audio.channels, stretcher.latency, audio.dtype),
+            dry_rings=make_rings(
+                audio.channels, vocoder.latency + formant_reach(audio.sample_rate), audio.dtype
+            ),
+            formants=make_steady_formant_filter(audio, keep_formants=self.keep_formants),
+            latencies=np.full(CHUNK, float(vocoder.latency)),
             delays=audio.scratch(dtype=np.float64),
             speeds=audio.scratch(dtype=np.float64),
             wet=audio.scratch(audio.channels),
         )
 
     def tail_frames(self, audio: Format) -> float:
-        if self.semitones == 0 or self.mix == 0:
+        if self.semitones == self.formant_semitones == 0 or self.mix == 0:
             return 0
         # A window sees the last sound from half its length away, and is played for a hop more.
         in_window = 1.25 * half_window(audio.frames(self.window_ms))
-        return in_window + self.interpolator.full_quality_delay / MIN_RATIO
+        is_filtered = self.keep_formants or self.formant_semitones
+        ringing = formant_tail(audio.sample_rate) if is_filtered else 0
+        return in_window + self.interpolator.full_quality_delay / MIN_RATIO + ringing
 
     def _tail_after(self, frames: int, audio: Format) -> float:
         """A transposed file keeps its length: the tail is only the smear of an abrupt ending."""
@@ -75,19 +94,27 @@ class Transpose(Processor):
 
 @kernel
 def _transpose(state: Fields, block: Samples) -> None:
-    frames, stretcher, mix = block.shape[1], state.stretcher, state.mix
-    first = stretcher.timeline.written - stretcher.latency
+    frames, vocoder, mix = block.shape[1], state.vocoder, state.mix
+    first = vocoder.timeline.written - vocoder.latency
     for channel, ring in enumerate(state.dry_rings):
-        samples = block[channel]
-        write(ring, samples)
-        for n in range(frames):
-            samples[n] = samples[n] if QUIETEST < abs(samples[n]) < LOUDEST else 0
-        write(stretcher.inputs[channel], samples)
-    extend(stretcher.timeline, state.semitones, frames)
-    catch_up(stretcher)
+        write(ring, block[channel])
+        feed(vocoder, channel, block[channel])
+    extend(vocoder.timeline, state.semitones, frames)
+    run(state.catch_up)
     delays = span(state.delays, 0, frames)
-    origin = plan_reading(stretcher.timeline, first, delays, state.speeds)
-    read_antialiased(state.reader, stretcher.outputs, origin, delays, state.speeds, state.wet)
+    origin = plan_reading(vocoder.timeline, first, delays, state.speeds)
+    read_antialiased(state.reader, vocoder.outputs, origin, delays, state.speeds, state.wet)
+    latencies = span(state.latencies, 0, frames)
+    move_formants(
+        state.formants,
+        0,
+        state.frame,
+        state.dry_rings,
+        latencies,
+        state.speeds,
+        state.formant_semitones,
+        state.wet,
+    )
     for channel, ring in enumerate(state.dry_rings):
         copy_out(ring, first, block[channel])
         mix_in(block[channel], state.wet[channel], mix)

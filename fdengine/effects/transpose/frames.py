@@ -6,9 +6,11 @@ be, and the half-length FFT gives the bins as they are: the even ones rising, th
     forward: `fold`, the FFT's passes, `unpack`      inverse: `pack`, the same passes, `unfold`
 """
 
+import functools
+
 import numpy as np
 
-from fdengine.checks import Samples, SampleType
+from fdengine.checks import Floats, Samples, SampleType
 from fdengine.core.blocks.complex_vectors import (
     Pair,
     as_pairs,
@@ -32,11 +34,16 @@ BETA = 5.0
 FAINTEST = 1e-15  # bins below this are dropped, or their squares would be denormal
 
 
+@functools.lru_cache(8)
+def _kaiser(bins: int) -> Floats:
+    """Lowered so that it is 0 at its ends, and scaled to a sum of 1."""
+    window = np.i0(BETA * np.sqrt(1 - (np.arange(-bins, bins) / bins) ** 2)) - 1
+    return window / window.sum()
+
+
 def make_frames(bins: int, reach: int, dtype: SampleType) -> State:
     """For windows of 2 * bins samples, of which `reach` on each side of the centre come back."""
-    from_centre = np.arange(-bins, bins) / bins
-    window = np.i0(BETA * np.sqrt(1 - from_centre**2)) - 1  # down to 0 at its ends
-    window /= window.sum()
+    window, from_centre = _kaiser(bins), np.arange(-bins, bins) / bins
     unwindow = np.zeros_like(window)  # also undoes the gain of the two FFTs
     np.divide(1 / bins, window, out=unwindow, where=abs(from_centre) * bins <= reach)
     return State(

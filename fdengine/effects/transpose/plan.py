@@ -6,8 +6,9 @@ Times within a window count from its centre.
 import math
 
 from fdengine.checks import Floats
+from fdengine.effects.shared.shift_range import MAX_RATIO
 from fdengine.effects.transpose.onsets import NEVER, next_onset, pass_onset
-from fdengine.effects.transpose.timeline import samples_between, speed_at
+from fdengine.effects.transpose.timeline import ROUNDING, samples_between, speed_at
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields, State
 
@@ -17,16 +18,20 @@ CLOSING_S = 0.0027
 # A bin belongs to an attack if its gated power is below this share of a steady note's gated
 # power. After an attack it must be clearer, since a plucked note is not steady either.
 COMING_BELOW, GONE_BELOW = 0.8, 0.25
-# Beyond this stretch hops are halved, or a moved attack would run off the end of its window.
-HALVE_HOPS_ABOVE = 2.0
+# Hops are halved until they stretch to no more than this many whole ones, or a moved attack would
+# run off the end of its window. If the stretch changes within a hop, MAX_RATIO is the limit.
+LONGEST_HOP = 2.0
 
 
-def make_plan(centre: int, hop: int, share_before: Floats, sample_rate: float) -> State:
+def make_plan(
+    centre: int, hop: int, most_hops: int, share_before: Floats, sample_rate: float
+) -> State:
     """`share_before` is the running sum of the window."""
     closing = min(CLOSING_S * sample_rate, hop / 4)
     return State(
         centre=centre,  # a frame of the input
         whole_hop=hop,
+        most_hops=most_hops,
         hop=hop,  # since the last centre
         next_hop=hop,
         share_before=share_before,
@@ -57,10 +62,9 @@ def next_window(plan: Fields, onsets: Fields, timeline: Fields) -> None:
     if next_onset(onsets) <= plan.centre:
         plan.last_onset = pass_onset(onsets)
     hop, centre = plan.next_hop, plan.centre + plan.next_hop
-    speed = speed_at(timeline, centre)
-    next_hop = plan.whole_hop // 2 if speed > HALVE_HOPS_ABOVE else plan.whole_hop
-    plan.centre, plan.hop, plan.next_hop, plan.is_stretched = centre, hop, next_hop, speed != 1
     since, until = centre - plan.last_onset, next_onset(onsets) - centre
+    speed, next_hop = speed_at(timeline, centre), _next_hop(plan, timeline, centre, until)
+    plan.centre, plan.hop, plan.next_hop, plan.is_stretched = centre, hop, next_hop, speed != 1
     plan.rise = samples_between(timeline, centre - hop, centre)
     plan.fall = samples_between(timeline, centre, centre + next_hop)
     # A stretched crossfade would reach back to an attack that has been played, and repeat it.
@@ -69,7 +73,24 @@ def next_window(plan: Fields, onsets: Fields, timeline: Fields) -> None:
     plan.ends_attack = until <= 0
     if plan.plays_attack:
         plan.attack_delay = samples_between(timeline, centre, centre + until) - until
+        # Placed beyond the window's end, it would wrap round to its start.
+        plan.plays_attack = until + plan.attack_delay < len(plan.share_before) // 2
     _set_gate(plan, since, until)
+
+
+@kernel
+def _next_hop(plan: Fields, timeline: Fields, centre: int, until: int) -> int:
+    """A compressed sound needs fewer windows, so it takes several hops at once, if that leaves it
+    short of the next attack."""
+    speed = speed_at(timeline, centre)
+    hops = min(plan.most_hops, int(1 / speed + ROUNDING), until // plan.whole_hop - 1)
+    hop = max(hops, 1) * plan.whole_hop
+    while (
+        speed * hop > LONGEST_HOP * plan.whole_hop
+        or samples_between(timeline, centre, centre + hop) > MAX_RATIO * plan.whole_hop
+    ):
+        hop //= 2
+    return hop
 
 
 @kernel

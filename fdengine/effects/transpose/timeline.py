@@ -4,6 +4,8 @@ The vocoder writes by this map and the reader reads by it, so they cannot drift 
 are in fixed point and wrap with the stretched ring: sums are exact, however long it runs.
 """
 
+import math
+
 import numpy as np
 
 from fdengine.checks import Floats
@@ -17,21 +19,22 @@ CREEP = ONE // 10_000
 # The most that the speed can fall from one frame to the next. No glide at 8 kHz or above is as
 # fast. It ensures that the long filter of a fast read finds its samples written.
 STEEPEST_FALL = 1 - 1 / 64
+ROUNDING = 1e-6  # the most that a difference of two positions is off, after hours
 
 
-def make_timeline(semitones: float, frames: int, stretched_size: int) -> State:
+def make_timeline(speed: float, frames: int, stretched_size: int) -> State:
     """A map that remembers `frames` frames, and has so far moved at one speed."""
-    speed, size = 2 ** (semitones / 12), 1 << frames.bit_length()
+    size = 1 << frames.bit_length()
     wrap = stretched_size * ONE - 1
     return State(
         positions=np.arange(-size, 0) * int(speed * ONE) & wrap,
-        speeds=np.full(size, speed),
+        speeds=np.full(size, float(speed)),
         mask=size - 1,
         wrap=wrap,
         written=0,
         next_position=0,
-        semitones=float(semitones),  # of the newest frame
-        wanted_speed=speed,
+        semitones=12 * math.log2(speed),  # of the newest frame
+        wanted_speed=float(speed),
     )
 
 
@@ -57,6 +60,18 @@ def extend(timeline: Fields, semitones: Floats, frames: int) -> None:
         position = (position + step) & wrap
     timeline.written, timeline.next_position = first + frames, position
     timeline.semitones, timeline.wanted_speed = shift, wanted
+
+
+@kernel
+def extend_to(timeline: Fields, positions: Floats) -> None:
+    """Add the next frames, at these places in the stretched sound. There is one place to spare."""
+    first, mask, wrap = timeline.written, timeline.mask, timeline.wrap
+    for n in range(len(positions) - 1):
+        whole, speed = int(positions[n]), positions[n + 1] - positions[n]
+        fraction = int((positions[n] - whole) * ONE)
+        timeline.positions[(first + n) & mask] = ((whole << FRACTION_BITS) + fraction) & wrap
+        timeline.speeds[(first + n) & mask] = 1.0 if abs(speed - 1) < ROUNDING else speed
+    timeline.written += len(positions) - 1
 
 
 @kernel

@@ -282,4 +282,4 @@ def test_the_demo_writes_a_harmony(demo, tmp_path):
     last_note = y[-rate // 2 : -rate // 10]
     spectrum = np.abs(np.fft.rfft(last_note * np.hanning(len(last_note)), rate))[:400]
     peaks, _ = signal.find_peaks(spectrum, spectrum.max() / 4)
-    np.testing.assert_allclose(peaks, [220, 277.2, 329.6], atol=1)
+    np.testing.assert_allclose(peaks, [220, 261.6, 329.6], atol=1)

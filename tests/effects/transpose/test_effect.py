@@ -288,7 +288,7 @@ def test_silence_is_exact_after_the_tail_and_leaves_no_denormals(semitones):
     assert not y[running.latency + running.tail :].any()
     for level in np.geomspace(1e-9, 1e-44, 36, dtype=np.float32):
         running.process(level * np.stack([tone(440, 0.1)] * 2, axis=1))
-        phases = running.instance.state.stretcher.phases
+        phases = running.instance.fields.vocoder.phases
         for values in phases.power, phases.spectra, phases.turns:
             assert not np.any((values != 0) & (np.abs(values) < np.finfo(np.float32).tiny))
 
@@ -296,13 +296,13 @@ def test_silence_is_exact_after_the_tail_and_leaves_no_denormals(semitones):
 def test_years_of_running_change_nothing():
     x, years = busy(30000), 682 << 34  # whole hops, ticks and rings
     old, new = (Running(fd.Transpose(semitones=3.7), Format(RATE, 2)) for _ in range(2))
-    stretcher = old.instance.state.stretcher
+    vocoder = old.instance.fields.vocoder
     for part in set(old.instance.parts()):
         if hasattr(part, "written"):
             part.written += years
-    stretcher.window_end += years
-    stretcher.plan.centre += years
-    stretcher.onsets.scanned += years
+    vocoder.window_end += years
+    vocoder.plan.centre += years
+    vocoder.onsets.scanned += years
     assert np.array_equal(old.process(x), new.process(x))
 
 
@@ -328,3 +328,10 @@ def test_the_demo_writes_its_files(demo, tmp_path):
     for name in "capo", "twelve_string":
         y, _ = soundfile.read(tmp_path / f"{name}.wav")
         assert 0.1 < np.abs(y).max() < 1
+
+
+def test_an_envelope_of_the_shift_keeps_time_with_the_sound():
+    x = np.sin(2 * np.pi * 440 * np.arange(48_000) / 16_000).astype("float32")
+    y = fd.Transpose(semitones=fd.Envelope([0, 4], [0, 12]))(x, 16_000)
+    turns = np.unwrap(np.angle(hilbert(y))) / (2 * np.pi)
+    assert abs(1200 * np.log2((turns[32_800] - turns[31_200]) / 0.1 / 622.25)) < 10

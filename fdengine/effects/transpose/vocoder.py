@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from fdengine.checks import SampleType
+from fdengine.checks import Samples
 from fdengine.core import CHUNK
 from fdengine.core.antialiased import antialias_reach
 from fdengine.core.blocks.fft import fft_length, fft_pass
-from fdengine.core.ring import make_rings
+from fdengine.core.ring import make_rings, write
 from fdengine.effects.shared.shift_range import MAX_RATIO
 from fdengine.effects.transpose.attacks import compare, make_attacks, put_back, set_aside
 from fdengine.effects.transpose.chirps import (
@@ -34,12 +34,17 @@ from fdengine.effects.transpose.timeline import (
     FRACTION_BITS,
     make_timeline,
 )
+from fdengine.native import types
 from fdengine.native.compiler import kernel
+from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
 from fdengine.native.views import aligned_zeros
+from fdengine.processor import Format
 
 # Even at the highest speed, a crossfade then keeps clear of the window's faint ends.
 HOPS_PER_WINDOW = 12
+# Samples outside these bounds, and NaN, are taken as silence: float32 cannot square them.
+QUIETEST, LOUDEST = 1e-15, 1e15
 
 
 def half_window(at_least: float) -> int:
@@ -47,34 +52,36 @@ def half_window(at_least: float) -> int:
     return SHORTER * fft_length(at_least / (2 * SHORTER))
 
 
-def make_stretcher(
+def make_vocoder(
+    audio: Format,
     *,
     window: float,
     lookahead: int,
-    semitones: float,
-    sample_rate: float,
-    channels: int,
-    dtype: SampleType,
-    first_frame: int,
+    stretch: float,
+    most_stretch: float,
+    most_hops: int = 1,
 ) -> State:
-    """Write to `inputs`, extend `timeline` as far, and call `catch_up`. Then `outputs` holds all
-    that belongs to the input until `latency` frames ago, and `lookahead` frames more.
+    """`feed` it, extend its `timeline` as far, and run its `vocoder_routine`. Then `outputs` holds
+    all that belongs to the input until `latency` frames ago, and `lookahead` frames more.
 
-    The window has at least `window` frames.
+    The window has at least `window` frames. `stretch` is the first ratio of output to input.
+    Where that is low, up to `most_hops` are taken as one, which saves time and adds latency.
     """
+    sample_rate, channels, dtype = audio.sample_rate, audio.channels, audio.dtype
     bins = half_window(window)
     hop = 2 * bins // HOPS_PER_WINDOW
-    working_time = hop // 2  # the shortest hop
+    longest_hop = most_hops * hop
+    working_time = hop // 2  # the shortest hop of a live stream
     # Half a window to see, the time to work on it, and a hop until the crossfade is over.
-    latency = bins + working_time + hop + lookahead
+    latency = bins + working_time + longest_hop + lookahead
     reach = math.ceil(MAX_RATIO * hop) + 1
-    onsets = make_onsets(sample_rate, 2 * hop, first_frame)
-    inputs = make_rings(channels, 2 * (bins + hop + onsets.tick), dtype)
-    unread = MAX_RATIO * (latency - bins + 2 * hop + CHUNK)
+    onsets = make_onsets(sample_rate, 2 * hop, audio.first_frame)
+    inputs = make_rings(channels, 2 * (bins + longest_hop + onsets.tick), dtype)
+    unread = max(most_stretch, MAX_RATIO) * (latency - bins + 2 * (hop + CHUNK))
     outputs = make_rings(channels, unread, dtype, reach=antialias_reach(MAX_RATIO))
-    timeline = make_timeline(semitones, latency + hop + CHUNK, outputs[0].mask + 1)
+    timeline = make_timeline(stretch, latency + longest_hop + CHUNK, outputs[0].mask + 1)
     # The first window ends within the first hop. Centres fall on whole hops of the signal's time.
-    centre = (bins - first_frame) % hop - bins
+    centre = (bins - audio.first_frame) % hop - bins
     for ring in outputs:
         ring.written = int(timeline.positions[centre - hop]) >> FRACTION_BITS
     frames, short_frames = make_frames(bins, reach, dtype), make_frames(bins // SHORTER, 0, dtype)
@@ -84,7 +91,9 @@ def make_stretcher(
         timeline=timeline,
         latency=latency,
         window_end=centre + bins,
-        plan=make_plan(centre - hop, hop, np.cumsum(frames.window, dtype=float), sample_rate),
+        plan=make_plan(
+            centre - hop, hop, most_hops, np.cumsum(frames.window, dtype=float), sample_rate
+        ),
         frames=frames,
         short_frames=short_frames,
         onsets=onsets,
@@ -97,35 +106,48 @@ def make_stretcher(
     )
 
 
+def vocoder_routine(vocoder: State) -> Routine:
+    """`run` it after each block. It is compiled once for Transpose and for stretching."""
+    return Routine(_catch_up, types.none(), vocoder)
+
+
 @kernel
-def catch_up(stretcher: Fields) -> None:
+def feed(vocoder: Fields, channel: int, samples: Samples) -> None:
+    """Append up to CHUNK samples to one channel's input. They may be overwritten."""
+    for n in range(len(samples)):
+        samples[n] = samples[n] if QUIETEST < abs(samples[n]) < LOUDEST else 0
+    write(vocoder.inputs[channel], samples)
+
+
+@kernel
+def _catch_up(vocoder: Fields) -> None:
     """Do every task that has fallen due."""
-    schedule, now = stretcher.schedule, stretcher.timeline.written
+    schedule, now = vocoder.schedule, vocoder.timeline.written
     task = schedule.next_task
-    while stretcher.window_end + schedule.due[task] <= now:
-        if stretcher.plan.is_gated or not schedule.gated[task]:
-            _do(stretcher, task)
+    while vocoder.window_end + schedule.due[task] <= now:
+        if vocoder.plan.is_gated or not schedule.gated[task]:
+            _do(vocoder, task)
         task += 1
         if task == len(schedule.due):
-            stretcher.window_end += stretcher.plan.next_hop
+            vocoder.window_end += vocoder.plan.next_hop
             task = 0
     schedule.next_task = task
 
 
 @kernel
-def _do(stretcher: Fields, task: int) -> None:
-    schedule, plan, attacks = stretcher.schedule, stretcher.plan, stretcher.attacks
+def _do(vocoder: Fields, task: int) -> None:
+    schedule, plan, attacks = vocoder.schedule, vocoder.plan, vocoder.attacks
     step, channel, gated = schedule.step[task], schedule.channel[task], schedule.gated[task]
     start, stop = schedule.start[task], schedule.stop[task]
-    frames = stretcher.short_frames if schedule.short[task] else stretcher.frames
-    phases = stretcher.short_phases if schedule.short[task] else stretcher.phases
+    frames = vocoder.short_frames if schedule.short[task] else vocoder.frames
+    phases = vocoder.short_phases if schedule.short[task] else vocoder.phases
     if step == Step.SCAN:
         left_for_later = plan.next_hop * (frames.bins - stop) // frames.bins
-        scan(stretcher.onsets, stretcher.inputs, stretcher.window_end - left_for_later)
+        scan(vocoder.onsets, vocoder.inputs, vocoder.window_end - left_for_later)
     elif step == Step.PLAN and start == 0:
-        next_window(plan, stretcher.onsets, stretcher.timeline)
+        next_window(plan, vocoder.onsets, vocoder.timeline)
     elif step == Step.FOLD:
-        fold(frames, plan, stretcher.inputs[channel], gated, start, stop)
+        fold(frames, plan, vocoder.inputs[channel], gated, start, stop)
     elif step == Step.FFT_PASS:
         fft_pass(frames.fft, schedule.fft_pass[task], start, stop)
     elif step == Step.UNPACK:
@@ -135,19 +157,19 @@ def _do(stretcher: Fields, task: int) -> None:
     elif step == Step.SET_ASIDE:
         set_aside(attacks, phases, start, stop)
     elif step == Step.SEED_TURNS:
-        seed_turns(phases, stretcher.phases, start, stop)
+        seed_turns(phases, vocoder.phases, start, stop)
     elif step == Step.ADVANCE:
         advance(phases, plan, start, stop)
     elif step == Step.SUM_FLUX:
-        sum_flux(stretcher.chirps, stretcher.phases, start, stop)
+        sum_flux(vocoder.chirps, vocoder.phases, start, stop)
     elif step == Step.DETECT_CHIRPS:
-        detect_chirps(stretcher.chirps, phases, start, stop)
+        detect_chirps(vocoder.chirps, phases, start, stop)
     elif step == Step.LOCK_UPWARDS:
         lock_upwards(phases, start, stop)
     elif step == Step.LOCK_DOWNWARDS:
         lock_downwards(phases, start, stop)
     elif step == Step.FOLLOW_CHIRPS:
-        follow_chirps(phases, stretcher.phases, start, stop)
+        follow_chirps(phases, vocoder.phases, start, stop)
     elif step == Step.ROTATE:
         rotate(phases, start, stop)
     elif step == Step.PUT_BACK and plan.plays_attack:
@@ -157,4 +179,4 @@ def _do(stretcher: Fields, task: int) -> None:
     elif step == Step.UNFOLD:
         unfold(frames, start, stop)
     elif step == Step.CROSSFADE:
-        crossfade(frames, plan, stretcher.tails[channel], stretcher.outputs[channel], start, stop)
+        crossfade(frames, plan, vocoder.tails[channel], vocoder.outputs[channel], start, stop)

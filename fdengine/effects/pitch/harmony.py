@@ -1,0 +1,117 @@
+"""Harmony: track the sung note, and add shifted voices that are in key or on a keyboard's notes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from fdengine.core.antialiased import antialias_reach
+from fdengine.effects.pitch import splicing
+from fdengine.effects.pitch.formants import formant_tail
+from fdengine.effects.pitch.harmony_kernel import harmonise, make_singer
+from fdengine.effects.pitch.keys import OCTAVE, KeyChoice, parse_key
+from fdengine.effects.pitch.sung_note import make_sung_note
+from fdengine.effects.pitch.voices import make_voices, quick_plan, tracking_plan
+from fdengine.effects.shared import shift_declarations as shared
+from fdengine.effects.shared.shift_range import MAX_RATIO
+from fdengine.processor import (
+    Format,
+    InterpolatorChoice,
+    Parameter,
+    ParameterList,
+    Size,
+    Stage,
+    Switch,
+)
+from fdengine.processor.playing.playable import Playable
+from fdengine.processor.sources.base import as_items
+
+MAX_VOICES = 6
+MAX_STEPS = 14  # two octaves of a seven-note scale
+HYSTERESIS = 0.25  # semitones: more than a mean over one cycle leaves of any vibrato
+PER_VOICE = "steps", "gain_db", "pan"
+
+
+class Steps(ParameterList):
+    """A knob or a source may give fractions, which the kernel rounds. Nobody would type one."""
+
+    is_whole = True
+
+
+class Harmony(Playable):
+    """Add voices to a singer, in key or on the notes of a MIDI keyboard.
+
+    steps counts notes of the scale: 2 is a third above, 4 a fifth and -3 a fourth below. The
+    voices keep the singer's vibrato. With midi, they sing exactly the keys that are held instead.
+    It follows one note at a time. The dry part is not delayed.
+    """
+
+    is_instrument = False
+
+    key: KeyChoice = KeyChoice("C major", help="The key of the song")
+    steps: Steps = Steps(
+        2, -MAX_STEPS, MAX_STEPS, glide_s=0, help="Whole steps of the scale; one for each voice"
+    )
+    gain_db: ParameterList = ParameterList(-3, -60, 12, unit="dB", help="Each voice's level")
+    pan: ParameterList = ParameterList(0, -1, 1, help="Each voice, from left (-1) to right (1)")
+    mix: Parameter = Parameter(0.5, 0, 1, help="From the singer alone (0) to the voices alone (1)")
+    midi: Switch = Switch(False, help="Sing the notes that are held, in place of key and steps")
+    a4_hz: Parameter = shared.a4_hz()
+    formant_semitones: Parameter = shared.formant_semitones()
+    keep_formants: Switch = shared.keep_formants(True)
+    lowest_hz: Size = shared.lowest_hz()
+    interpolator: InterpolatorChoice = shared.downward_interpolator()
+
+    def check_together(self, values: dict[str, Any]) -> None:
+        for name in PER_VOICE:
+            if (count := np.size(values[name])) > MAX_VOICES:
+                raise ValueError(f"{name} has {count} values; give 1 to {MAX_VOICES}")
+
+    def _glide_targets(self, values: dict[str, Any], audio: Format) -> dict[str, Any]:
+        """Every voice has a row of each list, so voices may join and leave. Short lists repeat."""
+        targets = super()._glide_targets(values, audio)
+        for name in PER_VOICE:
+            items = as_items(values[name])
+            targets[name] = [items[k % len(items)] for k in range(MAX_VOICES)]
+        count = len(as_items(values["steps"]))
+        return targets | {"has_step": [float(k < count) for k in range(MAX_VOICES)]}
+
+    def _plan(self, audio: Format) -> splicing.Plan:
+        """To sing a fixed note, a voice must know the pitch of the very sound that it reads."""
+        if self.midi:
+            return tracking_plan(audio, self.lowest_hz, self.interpolator)
+        plan = quick_plan(audio, self.lowest_hz, self.interpolator)
+        return plan._replace(rest_delay=float(round(plan.slow_limit)))
+
+    def build(self, audio: Format) -> Stage:
+        if audio.channels == 1 and any(np.any(case["pan"]) for case in self._cases(audio)):
+            warnings.warn(
+                "pan does nothing on one channel; copy mono to two with --channels 2", stacklevel=2
+            )
+        plan, key = self._plan(audio), parse_key(self.key)
+        voices = make_voices(
+            audio,
+            plan,
+            [0.0] * MAX_VOICES,
+            lowest_hz=self.lowest_hz,
+            interpolator=self.interpolator,
+            keep_formants=self.keep_formants,
+        )
+        for voice in voices.each:
+            voice.is_sounding = False  # until the first tick gives it a shift
+        hop_s, any_note = voices.tracker.hop / audio.sample_rate, np.ones(OCTAVE, np.bool_)
+        return Stage(
+            harmonise,
+            voices=voices,
+            singers=[make_singer(plan.tick, audio.sample_rate) for _ in range(MAX_VOICES)],
+            keyboard=self._keyboard(audio, voices=MAX_VOICES),
+            follows_midi=self.midi,
+            sung=make_sung_note(any_note, key.pitch_classes[0], hop_s, HYSTERESIS),
+            intervals=np.array([key.intervals(s) for s in range(-MAX_STEPS, MAX_STEPS + 1)]),
+            ramped=audio.scratch(dtype=np.float64),
+            wet=audio.scratch(audio.channels),
+        )
+
+    def tail_frames(self, audio: Format) -> float:
+        ringing = antialias_reach(MAX_RATIO) + formant_tail(audio.sample_rate)
+        return self._plan(audio).max_delay + ringing
