@@ -87,7 +87,8 @@ def _short_errors(function: Callable[..., Any], args: Sequence[Any]) -> Iterator
 
 def _named_after_contents(function: Any, variant: object) -> FunctionType:
     """A copy of a function, with a name that no other code has, in memory or on disk."""
-    contents = cache.digest(toolchain(), fingerprint(function).digest, variant)
+    # The module is part of it, since loading a cached entry point imports that module.
+    contents = cache.digest(toolchain(), fingerprint(function).digest, function.__module__, variant)
     name = f"{function.__name__}_{contents}"
     copy = FunctionType(function.__code__, function.__globals__, name, None, function.__closure__)
     copy.__qualname__ = name
