@@ -4,6 +4,7 @@ Each section is a pair of delay lines, so a junction may lie between samples and
 two-port. The waves are power-normalised, which makes a junction a rotation whatever its areas do.
 """
 
+import functools
 import math
 from typing import Any
 
@@ -19,7 +20,7 @@ from fdengine.native.compiler import kernel
 from fdengine.native.public import public_kernel
 from fdengine.native.state import Fields, State
 from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
-from fdengine.waveguide.per_sample import read_sample
+from fdengine.waveguide.per_sample import make_interpolation, read_sample
 
 MAX_SECTIONS = 1024
 MAX_AREA = 1e30
@@ -81,11 +82,24 @@ def _row(name: str, values: ArrayLike) -> Floats:
     return row
 
 
+@functools.cache
+def _tables() -> State:
+    """All paths share them, which makes a tube quick to build, and a voice quick to restart."""
+    return new_interpolation(Lagrange(ORDER))
+
+
 def _make_path(length: float, max_length: float) -> State:
     """One direction of one section."""
+    shared = _tables()
     return State(
         ring=make_rings(1, max_length, LOOP_TYPE, block=1)[0],
-        interpolation=new_interpolation(Lagrange(ORDER)),
+        interpolation=make_interpolation(
+            shared.table,
+            shared.shorter,
+            order=0,
+            full_quality_delay=shared.full_quality_delay,
+            exact=True,
+        ),
         length=float(length),
         arriving=0.0,  # at its far end
         energy=0.0,  # what has gone in, minus what has come out

@@ -197,6 +197,16 @@ def test_a_bend_moves_its_channel_and_the_notes_that_follow():
             assert pitch_error(play(strings)[3000:], hz) < 1e-4
 
 
+def test_a_note_does_not_depend_on_what_its_voice_played_before():
+    fresh, used = fd.Strings(), fd.Strings()
+    used.note_on("C3", 0)
+    used.note_off("C3", frame=10)
+    for strings in fresh, used:
+        strings.bend(2, seconds=0.1)
+        strings.note_on("A3", frame=500)
+    assert np.array_equal(play(fresh, 0.1), play(used, 0.1))
+
+
 def test_stealing_fades_the_quietest_voice_and_delays_no_note():
     def chord(voices, *notes):
         strings = fd.Strings(voices=voices, brightness=0.2)
