@@ -1,7 +1,5 @@
 """A delay line that takes whole blocks, through the vector kernels of the built-in effects."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import DTypeLike
 
@@ -11,12 +9,13 @@ from fdengine.core import CHUNK, reader, ring
 from fdengine.core.blocks.feedback import frames_ready
 from fdengine.core.blocks.rows import flushed
 from fdengine.core.interpolators import Interpolator, as_interpolator, new_reader
+from fdengine.kit.line import Fixed
 from fdengine.native.compiler import kernel
-from fdengine.native.state import Fields, State
+from fdengine.native.state import Fields
 from fdengine.native.views import aligned_zeros, span
 
 
-class BlockLine(State):
+class BlockLine(Fixed):
     """A silent delay line for `write_block`, `read_block` and `read_loop`, in compiled code.
 
     Each call handles at most 256 frames, which is the longest block that a processor is given, and
@@ -42,11 +41,6 @@ class BlockLine(State):
             samples=aligned_zeros(CHUNK, dtype),
             delays=aligned_zeros(CHUNK, np.float64),
         )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "clamped":
-            raise AttributeError(f"a BlockLine's {name} cannot be set; make a new BlockLine")
-        super().__setattr__(name, checks.whole_number(name, value, 0, 1 << 53))
 
     def __repr__(self) -> str:
         return f"<BlockLine of {self.max_delay:.12g} samples>"

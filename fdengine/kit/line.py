@@ -15,7 +15,17 @@ from fdengine.waveguide.interpolation import LOOP_TYPE, new_interpolation
 from fdengine.waveguide.per_sample import add_sample, read_sample
 
 
-class Line(State):
+class Fixed(State):
+    """A state of the kit. Of its numbers, Python may set only the count `clamped`."""
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name != "clamped":
+            kind = type(self).__name__
+            raise AttributeError(f"a {kind}'s {name} cannot be set; make a new {kind}")
+        super().__setattr__(name, checks.whole_number(name, value, 0, 1 << 53))
+
+
+class Line(Fixed):
     """A delay line for `read`, `write` and `add`, silent at first. It holds float64.
 
     Pass it to a compiled function as an argument, or give it to a `Stage` as a field.
@@ -36,11 +46,6 @@ class Line(State):
             clamped=0,
             **kind,
         )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "clamped":
-            raise AttributeError(f"a Line's {name} cannot be set; make a new Line")
-        super().__setattr__(name, checks.whole_number(name, value, 0, 1 << 53))
 
     def __repr__(self) -> str:
         return f"<Line of {self.max_delay:.12g} samples>"

@@ -16,6 +16,7 @@ from fdengine.checks import Floats
 from fdengine.core.blocks.rows import flushed
 from fdengine.core.interpolators import Lagrange
 from fdengine.core.ring import make_rings, write_sample
+from fdengine.kit.line import Fixed
 from fdengine.native.compiler import kernel
 from fdengine.native.public import public_kernel
 from fdengine.native.state import Fields, State
@@ -27,7 +28,7 @@ MAX_AREA = 1e30
 ORDER = 15  # of the Lagrange filters, which never amplify. A short section has a shorter one
 
 
-class Tube(State):
+class Tube(Fixed):
     """Cylindrical sections in a row, silent at first. `advance` moves it on by one frame.
 
     `lengths` are in samples, from 1 to `max_length`, which by default is their sum. `areas` are in
@@ -65,11 +66,6 @@ class Tube(State):
             outward=[_make_path(length, max_length) for length in lengths],
             inward=[_make_path(length, max_length) for length in lengths],
         )
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name != "clamped":
-            raise AttributeError(f"a Tube's {name} cannot be set; change lengths[k] or areas[k]")
-        super().__setattr__(name, checks.whole_number(name, value, 0, 1 << 53))
 
     def __repr__(self) -> str:
         return f"<Tube of {len(self.lengths)} sections, {self.lengths.sum():.12g} samples>"
