@@ -111,10 +111,10 @@ def watch(seconds):
 
 
 def _audio_thread_counts():
-    """Page faults and preemptions, added up over the threads that have real-time priority."""
+    """Page faults and preemptions, added up over JACK's real-time threads."""
     counts = np.zeros(2, int)
     for thread in Path("/proc/self/task").iterdir():
-        if os.sched_getscheduler(int(thread.name)) != os.SCHED_OTHER:
+        if os.sched_getscheduler(int(thread.name)) == os.SCHED_FIFO:
             stat = (thread / "stat").read_text().rpartition(")")[2].split()
             preempted = (thread / "status").read_text().partition("nonvoluntary_ctxt_switches:")[2]
             counts += int(stat[7]) + int(stat[9]), int(preempted.split()[0])
@@ -148,7 +148,7 @@ def main(seconds=SECONDS):
     changes_ms = 1000 * (np.subtract(swapped, sent) + BLOCK / RATE) + CHANGE_MS
     late = np.count_nonzero(durations > BLOCK / RATE)
     slow = np.count_nonzero(changes_ms > LATEST_CHANGE_MS)
-    _, early_mb, *_, last_mb = map(np.median, np.array_split(memory, 10))
+    tenths_mb = [np.median(part) for part in np.array_split(memory, 10)]
     rows = [
         ("Callback µs: median, 99%, most", _spread(1e6 * durations), ""),
         ("Late blocks", f"{late} of {len(durations)}", verdict(late == 0)),
@@ -162,9 +162,9 @@ def main(seconds=SECONDS):
         ("Change ms: median, 99%, most", _spread(changes_ms), ""),
         (f"Changes over {LATEST_CHANGE_MS} ms", f"{slow} of {len(sent)}", verdict(slow == 0)),
         (
-            "Memory MB: second tenth, last tenth",
-            f"{early_mb:.0f}, {last_mb:.0f}",
-            verdict(last_mb - early_mb < MOST_GROWTH_MB),
+            "Memory MB, in each tenth of the run",
+            ", ".join(f"{mb:.0f}" for mb in tenths_mb),
+            verdict(tenths_mb[-1] - tenths_mb[1] < MOST_GROWTH_MB),  # the first one fills the heap
         ),
     ]
     title = f"A set list for {seconds} s at {BLOCK} frames, {priority} priority"
