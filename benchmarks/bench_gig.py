@@ -11,7 +11,8 @@ the sending of its message to the end of its crossfade. Memory is the median of 
 over a tenth of the run, as that rises and falls with the presets that ring. *Stolen* is the share
 of the time in which a virtual machine's host ran something else, which no priority can prevent.
 
-`python -m benchmarks.bench_gig 30` runs for 30 seconds.
+`python -m benchmarks.bench_gig 30` runs for 30 seconds. MIDI is handled in Python, so on a busy
+machine put `chrt --rr 1` in front, to keep other programs from delaying the changes.
 """
 
 import contextlib
