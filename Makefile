@@ -9,7 +9,7 @@ C_PACKAGES := gcc libc6-dev
 PLATFORM_PACKAGES := wine wine64 qemu-user pipewire-bin pipewire-jack pipewire-media-session \
 	g++ valgrind lv2-dev lilv-utils sordi jalv juce-modules-source-data
 PEER_PACKAGES := g++ zlib1g-dev juce-modules-source-data libstk-dev faust libcsound64-dev \
-	rubberband-cli
+	rubberband-cli fluid-soundfont-gm
 
 .PHONY: demo test test-platforms test-oldest lint bench clean
 

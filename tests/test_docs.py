@@ -24,6 +24,23 @@ def run_command(line):
     assert done.returncode == 0, f"{line}\n{done.stderr.decode()}"
 
 
+@pytest.mark.platforms
+def test_export_commands_run(tmp_path, monkeypatch):
+    """Each compiles its whole chain afresh, which is too slow for CI."""
+    monkeypatch.chdir(tmp_path)
+    lines = {
+        e.text.split("#")[0].strip()
+        for page in PAGES
+        for e in examples(page)
+        if e.kind == "command"
+    }
+    exports = [line for line in lines if line.startswith("fdengine export")]
+    assert exports
+    for line in exports:
+        run_command(line)
+        assert Path(line.split()[2]).exists()
+
+
 @pytest.mark.parametrize("page", [p for p in PAGES if p.stem != "live"], ids=lambda p: p.stem)
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -38,7 +55,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
             Path(example.name).write_text(example.text, encoding="utf-8")
         elif example.kind == "python":
             exec(compile(example.text, page.name, "exec"), vars(module))
-        elif not re.match(r"fdengine (live|devices)", example.text):
+        elif not re.match(r"fdengine (live|devices|export)", example.text):
             run_command(example.text)
 
 

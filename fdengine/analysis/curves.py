@@ -1,5 +1,7 @@
 """A filter's magnitude, error, phase delay and group delay against frequency."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike

@@ -1,5 +1,7 @@
 """Figures of merit: one number for a filter, or an array for a filter in each row."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 

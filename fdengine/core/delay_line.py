@@ -1,5 +1,7 @@
 """The streaming delay line."""
 
+from __future__ import annotations
+
 import time
 import warnings
 from typing import Any, NoReturn

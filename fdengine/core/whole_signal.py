@@ -1,5 +1,7 @@
 """Delaying a whole signal, with non-causal filters and delays of either sign."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

@@ -9,6 +9,8 @@ linearised problem until it gains no more. For least squares this is the Gauss-N
 for minimax that of Osborne and Watson.
 """
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -14,6 +14,8 @@ Below, a frequency w is held as x = sin(w / 2)**2, which merges each pair of roo
 real factor, and the integral runs over s = log(t).
 """
 
+from __future__ import annotations
+
 import functools
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Farrow matrices: checking them, evaluating them, and changing their polynomials' variable."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.polynomial import polynomial
 from numpy.typing import ArrayLike

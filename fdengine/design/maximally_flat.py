@@ -1,5 +1,7 @@
 """The two designs that are exact at 0 Hz, and as flat there as their order allows."""
 
+from __future__ import annotations
+
 import warnings
 
 import numpy as np

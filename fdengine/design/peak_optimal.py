@@ -1,5 +1,7 @@
 """The FIR design with the least peak error: complex Chebyshev approximation."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,5 +1,7 @@
 """Choosing a filter's length, and splitting a long delay into whole samples and a filter."""
 
+from __future__ import annotations
+
 import bisect
 import functools
 import itertools

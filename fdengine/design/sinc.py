@@ -1,5 +1,7 @@
 """Designs that truncate or window the ideal impulse response, a shifted sinc."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

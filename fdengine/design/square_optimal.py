@@ -1,5 +1,7 @@
 """Designs with the least squared error over a band (Välimäki, sections 3.2.4 and 3.2.6)."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

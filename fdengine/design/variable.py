@@ -9,6 +9,10 @@ rows then make the real part of the response and the odd rows the imaginary part
 unknowns, and only s from 0 to 1 needs to be looked at.
 """
 
+from __future__ import annotations
+
+from typing import Literal
+
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
@@ -33,7 +37,7 @@ def farrow(
     degree: int,
     *,
     band: float,
-    method: str = "minimax",
+    method: Literal["minimax", "least_squares"] = "minimax",
     weight: arguments.Weight | None = None,
     exact_whole_delays: bool = False,
 ) -> Floats:
@@ -63,12 +67,12 @@ def farrow(
     taps = arguments.tap_count(taps, MAX_FARROW_TAPS)
     degree = checks.whole_number("degree", degree, 1, MAX_FARROW_DEGREE)
     band = arguments.fraction_of_nyquist("band", band)
-    method = arguments.choice("method", method, "minimax", "least_squares")
+    chosen = arguments.choice("method", method, "minimax", "least_squares")
     weight = arguments.weight_function(weight)
     checks.switches(exact_whole_delays=exact_whole_delays)
 
     fixed, free = fixed_and_free(taps, degree, exact_whole_delays)
-    if method == "least_squares":
+    if chosen == "least_squares":
         centred = _least_squares(fixed, free, band, weight)
     else:
         squared = None if weight is None else lambda grid: arguments.weights(weight, grid) ** 2

@@ -1,10 +1,13 @@
 """Put one recording in step with another."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from fdengine import checks
 from fdengine.checks import Samples
@@ -13,6 +16,7 @@ from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.seekable import FileRecording
 from fdengine.formats.atomic import AtomicFile
 from fdengine.formats.audio import containers
+from fdengine.formats.audio.containers import SampleFormatName
 from fdengine.formats.audio.reader import Reader
 from fdengine.formats.metadata.markers import moved, warped
 from fdengine.formats.metadata.model import Metadata
@@ -49,8 +53,8 @@ def align(
     drift: bool = False,
     follow: bool = False,
     max_delay_s: float | None = None,
-    weighting: str | None = None,
-    sample_format: str | None = None,
+    weighting: Literal["phat"] | None = None,
+    sample_format: SampleFormatName | None = None,
     dither: bool = False,
     normalize: bool = False,
     gain_db: float | None = None,

@@ -1,5 +1,7 @@
 """Render a folder of files, on every core or on a cluster."""
 
+from __future__ import annotations
+
 import contextlib
 import os
 import warnings
@@ -17,6 +19,7 @@ from fdengine.files.output import Output, Progress
 from fdengine.files.render import Job
 from fdengine.formats.atomic import remove_partials
 from fdengine.formats.audio import containers
+from fdengine.formats.audio.containers import SampleFormatName
 from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
 
@@ -34,11 +37,11 @@ def render_many(
     ext: str | None = None,
     skip_done: bool = False,
     executor: Executor | None = None,
-    stretch: "Stretch | None" = None,
+    stretch: Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     keep_length: bool = False,
-    sample_format: str | None = None,
+    sample_format: SampleFormatName | None = None,
     dither: bool = False,
     normalize: bool = False,
     gain_db: float | None = None,

@@ -1,5 +1,7 @@
 """Send one file through a processor, in blocks."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,6 +11,7 @@ from fdengine import checks
 from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.pipeline import Sound
 from fdengine.formats.audio import containers
+from fdengine.formats.audio.containers import SampleFormatName
 from fdengine.formats.audio.reader import Reader, block_frames
 from fdengine.formats.problems import PathLike, Warn, explained, file_name, python_warning
 from fdengine.processor import Processor, Tempo
@@ -26,11 +29,11 @@ def render(
     target: PathLike,
     processor: Processor | None = None,
     *,
-    stretch: "Stretch | None" = None,
+    stretch: Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     keep_length: bool = False,
-    sample_format: str | None = None,
+    sample_format: SampleFormatName | None = None,
     dither: bool = False,
     normalize: bool = False,
     gain_db: float | None = None,
@@ -84,7 +87,7 @@ class Job:
     keep_length: bool = False
     output: Output = field(default_factory=Output)
     bpm: float | None = None
-    stretch: "Stretch | None" = None
+    stretch: Stretch | None = None
 
     def __post_init__(self) -> None:
         if self.processor is not None:

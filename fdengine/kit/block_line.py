@@ -1,5 +1,7 @@
 """A delay line that takes whole blocks, through the vector kernels of the built-in effects."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import DTypeLike
 

@@ -4,6 +4,8 @@ Each section is a pair of delay lines, so a junction may lie between samples and
 two-port. The waves are power-normalised, which makes a junction a rotation whatever its areas do.
 """
 
+from __future__ import annotations
+
 import functools
 import math
 from typing import Any

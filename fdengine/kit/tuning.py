@@ -1,5 +1,7 @@
 """The strings' tuning solver, for a loop with any loss filter."""
 
+from __future__ import annotations
+
 import cmath
 import functools
 import math

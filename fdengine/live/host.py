@@ -1,12 +1,14 @@
 """Run a processor on the sound card."""
 
+from __future__ import annotations
+
 import functools
 import threading
 import warnings
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from fdengine import checks
 from fdengine.formats.problems import PathLike, file_name
@@ -38,10 +40,10 @@ class _Level:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name, self.__doc__ = name, HOST_PARAMETERS[name].help
 
-    def __get__(self, live: "Live | None", owner: type) -> Any:
+    def __get__(self, live: Live | None, owner: type) -> Any:
         return self if live is None else getattr(live._settings, self._name)
 
-    def __set__(self, live: "Live", value: float) -> None:
+    def __set__(self, live: Live, value: float) -> None:
         live._change(**{self._name: _checked(self._name, value)})
 
 
@@ -99,7 +101,7 @@ class Live:
         output_channels: int | Sequence[int] | None = None,
         sample_rate: float | None = None,
         block_size: int | None = None,
-        latency_ms: float | str = "low",
+        latency_ms: float | Literal["low", "high"] = "low",
         input: PathLike | None = None,
         loop: bool = False,
         record: PathLike | None = None,

@@ -1,5 +1,7 @@
 """A filter's responses, drawn on Matplotlib axes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -26,10 +28,10 @@ def magnitude(
     filter: Coefficients,
     *,
     db: bool = False,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     label: str | None = None,
     **style: Any,
-) -> "Axes":
+) -> Axes:
     """Draw the gain against frequency, as a ratio or in decibels."""
     frequencies = frequency_axis(filter)
     gains = analysis.magnitude(filter, frequencies)
@@ -40,8 +42,8 @@ def magnitude(
 
 
 def phase_delay(
-    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
-) -> "Axes":
+    filter: Coefficients, *, ax: Axes | None = None, label: str | None = None, **style: Any
+) -> Axes:
     """Draw the phase delay against frequency."""
     frequencies = frequency_axis(filter)
     delays = analysis.phase_delay(filter, frequencies).round(9)
@@ -49,8 +51,8 @@ def phase_delay(
 
 
 def group_delay(
-    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
-) -> "Axes":
+    filter: Coefficients, *, ax: Axes | None = None, label: str | None = None, **style: Any
+) -> Axes:
     """Draw the group delay against frequency."""
     frequencies = frequency_axis(filter)
     delays = analysis.group_delay(filter, frequencies).round(6)
@@ -61,10 +63,10 @@ def error(
     filter: Coefficients,
     delay: ArrayLike,
     *,
-    ax: "Axes | None" = None,
+    ax: Axes | None = None,
     label: str | None = None,
     **style: Any,
-) -> "Axes":
+) -> Axes:
     """Draw the magnitude of the complex error, in decibels, against frequency."""
     frequencies = frequency_axis(filter)
     errors = np.abs(analysis.complex_error(filter, delay, frequencies))
@@ -72,8 +74,8 @@ def error(
 
 
 def impulse_response(
-    filter: Coefficients, *, ax: "Axes | None" = None, label: str | None = None, **style: Any
-) -> "Axes":
+    filter: Coefficients, *, ax: Axes | None = None, label: str | None = None, **style: Any
+) -> Axes:
     """Draw the taps, or the start of an allpass filter's response, as stems."""
     from scipy.signal import lfilter, unit_impulse
 
@@ -96,10 +98,10 @@ def overview(
     filter: Coefficients,
     delay: ArrayLike,
     *,
-    axes: "Iterable[Axes] | None" = None,
+    axes: Iterable[Axes] | None = None,
     label: str | None = None,
     **style: Any,
-) -> "tuple[Axes, Axes, Axes]":
+) -> tuple[Axes, Axes, Axes]:
     """Draw magnitude, phase delay and error on three axes. Pass them back to add a filter."""
     analysis.complex_error(filter, delay, 0)  # refuse bad arguments before anything is drawn
     top, middle, bottom = stacked_axes(axes, 3)
@@ -110,11 +112,11 @@ def overview(
     return top, middle, bottom
 
 
-def given_or_new(ax: "Axes | None") -> "Axes":
+def given_or_new(ax: Axes | None) -> Axes:
     return import_matplotlib("pyplot").subplots(layout="constrained")[1] if ax is None else ax
 
 
-def stacked_axes(axes: "Iterable[Axes] | None", count: int) -> "tuple[Axes, ...]":
+def stacked_axes(axes: Iterable[Axes] | None, count: int) -> tuple[Axes, ...]:
     """Two or three axes: those given, or new ones above each other."""
     if axes is None:
         pyplot = import_matplotlib("pyplot")
@@ -129,7 +131,7 @@ def stacked_axes(axes: "Iterable[Axes] | None", count: int) -> "tuple[Axes, ...]
     return given
 
 
-def label_frequency_once(axes: "list[Axes]") -> None:
+def label_frequency_once(axes: list[Axes]) -> None:
     """Remove the frequency label from those axes that share it with the last."""
     for ax in axes[:-1]:
         if ax.get_shared_x_axes().joined(ax, axes[-1]):
@@ -145,7 +147,7 @@ def frequency_axis(filter: Coefficients) -> Floats:
     return np.linspace(0, 1, max(MIN_POINTS, POINTS_PER_TAP * taps) + 1)
 
 
-def _draw(ax: "Axes | None", x: Any, y: Floats, label: str | None, style: dict[str, Any]) -> "Axes":
+def _draw(ax: Axes | None, x: Any, y: Floats, label: str | None, style: dict[str, Any]) -> Axes:
     """One curve for each row of `y`, and one entry in the legend for them all."""
     ax = given_or_new(ax)
     curves = ax.plot(x, y.T, **style) if y.size else []
@@ -158,8 +160,8 @@ def _draw(ax: "Axes | None", x: Any, y: Floats, label: str | None, style: dict[s
 
 
 def _draw_curves(
-    ax: "Axes | None", x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
-) -> "Axes":
+    ax: Axes | None, x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
+) -> Axes:
     ax = _draw(ax, x, y, label, style)
     ax.set(xlim=(0, 1), xlabel=FREQUENCY_LABEL, ylabel=quantity)
     if ax.get_yscale() == "linear":
@@ -168,8 +170,8 @@ def _draw_curves(
 
 
 def _draw_levels(
-    ax: "Axes | None", x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
-) -> "Axes":
+    ax: Axes | None, x: Floats, y: Floats, quantity: str, label: str | None, style: dict[str, Any]
+) -> Axes:
     """Curves in decibels, on an axis that their nulls do not stretch."""
     ax = _draw_curves(ax, x, decibels(y), quantity, label, style)
     curves = [np.asarray(curve.get_ydata()) for curve in ax.lines]

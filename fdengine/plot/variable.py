@@ -1,5 +1,7 @@
 """Plots of a variable filter: one design over a range of delays."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -28,8 +30,8 @@ def error_map(
     delay: ArrayLike | None = None,
     *,
     band: float | None = None,
-    ax: "Axes | None" = None,
-) -> "Axes":
+    ax: Axes | None = None,
+) -> Axes:
     """Draw the complex error, in colour, over frequency and delay.
 
     Args:
@@ -70,9 +72,9 @@ def family(
     filter: Any,
     delay: ArrayLike | None = None,
     *,
-    axes: "Iterable[Axes] | None" = None,
+    axes: Iterable[Axes] | None = None,
     **style: Any,
-) -> "tuple[Axes, Axes]":
+) -> tuple[Axes, Axes]:
     """Draw magnitude and phase delay on two axes, with a curve for each delay, dark to light.
 
     `filter` and `delay` are as for `error_map`. A matrix is drawn at eleven delays. Mirrored delays

@@ -3,6 +3,7 @@
 Branches are `parallel A + B end`, where each of A and B is some effects, or `dry`.
 """
 
+import math
 import os
 import re
 import warnings
@@ -125,8 +126,7 @@ def _value(declared: Declaration[Any, Any], text: str) -> Any:
     # Only some shells expand a ~ that follows an equals sign.
     value = declared.parse(os.path.expanduser(text) if is_file else text)  # noqa: PTH111
     is_list = isinstance(value, list) or (isinstance(value, str) and not is_file)
-    is_list &= not getattr(declared, "is_whole", False)  # whole numbers have no decimal comma
-    if is_list and "," in text and is_number(_without_unit(tidy(text))):
+    if is_list and _could_be_one_number(declared, text):
         *first, last = text.split(",")
         warnings.warn(
             f"{declared.name}={text} is read as a list: {', '.join(first)} and {last}; for one "
@@ -137,8 +137,16 @@ def _value(declared: Declaration[Any, Any], text: str) -> Any:
     return value
 
 
-def _without_unit(text: str) -> str:
-    return re.sub(r"[^\d.,]+$", "", text)
+def _could_be_one_number(declared: Declaration[Any, Any], text: str) -> bool:
+    """Whether a comma could be a decimal mark, or group thousands, in a value that is in range."""
+    digits = re.sub(r"[^\d.,]+$", "", tidy(text))  # without a unit
+    if "," not in digits or not is_number(digits) or getattr(declared, "is_whole", False):
+        return False
+    # The decimal reading is the smaller of the two. With several marks there is none.
+    readings = [digits.replace(",", ".")] if re.fullmatch(r"[+-]?\d*,\d*", digits) else []
+    low, high = getattr(declared, "low", -math.inf), getattr(declared, "high", math.inf)
+    has_unit = digits != tidy(text)
+    return has_unit or not readings or low <= float(readings[0]) <= high
 
 
 def _effect_named(word: str, previous: type[Processor] | None) -> type[Processor]:

@@ -1,5 +1,7 @@
 """The base of every effect."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np

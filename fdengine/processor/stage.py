@@ -1,5 +1,7 @@
 """`Format`, the stream that a processor is built for, and `Stage`, the result of building it."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any

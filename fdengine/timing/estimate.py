@@ -1,5 +1,7 @@
 """Measuring how late one signal is against another."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from typing import Any, Literal, overload
@@ -21,7 +23,7 @@ def estimate_delay(
     other: ArrayLike,
     *,
     max_delay: float | None = None,
-    weighting: str | None = None,
+    weighting: Literal["phat"] | None = None,
     per_channel: Literal[False] = False,
 ) -> float: ...
 @overload
@@ -30,7 +32,7 @@ def estimate_delay(
     other: ArrayLike,
     *,
     max_delay: float | None = None,
-    weighting: str | None = None,
+    weighting: Literal["phat"] | None = None,
     per_channel: Literal[True],
 ) -> Floats: ...
 def estimate_delay(
@@ -38,7 +40,7 @@ def estimate_delay(
     other: ArrayLike,
     *,
     max_delay: float | None = None,
-    weighting: str | None = None,
+    weighting: Literal["phat"] | None = None,
     per_channel: bool = False,
 ) -> float | Floats:
     """Return the samples by which `other` is late: other[n] is about reference(n - delay).

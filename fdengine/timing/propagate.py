@@ -1,5 +1,7 @@
 """A source and microphones on any paths, in free field."""
 
+from __future__ import annotations
+
 import functools
 import math
 
@@ -15,6 +17,7 @@ from fdengine.core.signal_arrays import excerpt, first_bad_row, require_sane_siz
 from fdengine.core.whole_signal import read_speeds
 from fdengine.core.whole_signal_kernel import SignalReader
 from fdengine.design import least_squares
+from fdengine.timing.curves.piecewise import Shape
 from fdengine.timing.double_rate import MARGIN, decimated, doubled, with_midpoints
 from fdengine.timing.paths import Path, Paths
 from fdengine.timing.travel_time import emission_bounds, travel_times
@@ -41,7 +44,7 @@ def propagate(
     *,
     sound_speed_m_s: float = 343,
     time_s: ArrayLike | None = None,
-    shape: str | None = None,
+    shape: Shape | None = None,
 ) -> Samples:
     """Return what microphones hear of a source in free field, as (frames, M).
 

@@ -1,5 +1,7 @@
 """One plucked note, as an array."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from fdengine import checks

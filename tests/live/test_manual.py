@@ -34,7 +34,9 @@ def _run(folder, blocks, commands):
 def test_the_manuals_examples_run(player, tmp_path):
     soundfile.write(tmp_path / "guitar.wav", noise(0.5, channels=1), RATE)
     blocks, commands = [], []
-    for kind, text, name in examples(ROOT / "docs" / "live.md"):
+    elsewhere = [*examples(ROOT / "README.md"), *examples(ROOT / "docs" / "recipes.md")]
+    elsewhere = [example for example in elsewhere if example.text.startswith("fdengine live")]
+    for kind, text, name in [*examples(ROOT / "docs" / "live.md"), *elsewhere]:
         for real, stand_in in STAND_INS.items():
             text = text.replace(real, stand_in)
         if kind == "file":

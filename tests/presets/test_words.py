@@ -186,6 +186,7 @@ def test_a_comma_that_could_be_part_of_one_number_is_a_list_and_says_so(words):
 
 @pytest.mark.filterwarnings("error")
 def test_a_comma_that_can_only_part_a_list_gets_no_remark():
+    parse_effects(["pitch", "semitones=24,12"])  # 24.12 is out of range
     parse_effects(
         ["delay", "samples=0,0.37", "pitch", "semitones=12,-12", "pitch", "semitones=3,4,7"]
     )

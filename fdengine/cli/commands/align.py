@@ -87,7 +87,7 @@ def command(
                     drift=drift,
                     follow=follow,
                     max_delay_s=max_delay_s,
-                    weighting=weighting,
+                    weighting=weighting,  # type: ignore[arg-type]  # align checks the word
                     sample_format=sample_format,
                     dither=dither,
                     normalize=normalize,

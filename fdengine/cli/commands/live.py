@@ -123,8 +123,11 @@ def _channel_numbers(option: str, text: str | None) -> list[int] | None:
         ) from None
 
 
-def _latency(text: str) -> float | str:
+def _latency(text: str) -> Any:
+    """Milliseconds, with or without their unit; or a word, which `Live` checks."""
+    from fdengine.formats.typed import typed_number
+
     try:
-        return float(text)
+        return typed_number(text, "ms")
     except ValueError:
         return text.lower()

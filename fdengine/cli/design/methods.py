@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -61,7 +62,7 @@ def _stochastic(request: Request) -> Floats:
     return design.stochastic(request.taps, request.delay, samples, band=request.band)
 
 
-FARROW_METHODS = {"farrow": "minimax", "farrow_least_squares": "least_squares"}
+FARROW_METHODS: dict[str, Any] = {"farrow": "minimax", "farrow_least_squares": "least_squares"}
 
 
 def farrow_matrix(method: str, request: Request) -> Floats:

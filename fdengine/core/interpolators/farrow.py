@@ -1,5 +1,7 @@
 """Long FIR interpolators: any design made variable, and the equiripple sincs."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable
@@ -46,7 +48,7 @@ class Farrow(Tabulated):
         *,
         degree: int = tables.DEGREE,
         segments: int = tables.SEGMENTS,
-    ) -> "Farrow":
+    ) -> Farrow:
         """Fit each tap of `design(delay)` with polynomials in the fraction.
 
         `design` returns `taps` taps, from 2 to 256, for a delay from taps / 2 - 1 to taps / 2.
@@ -74,7 +76,7 @@ class Farrow(Tabulated):
     @classmethod
     def from_matrices(
         cls, matrices: ArrayLike, *, variable: tuple[float, float] = (0, 1)
-    ) -> "Farrow":
+    ) -> Farrow:
         """Run a matrix from `fd.design.farrow`, or a published one.
 
         Args:
@@ -100,7 +102,7 @@ class Farrow(Tabulated):
         return cls._from_table(table, -math.inf)
 
     @classmethod
-    def _from_table(cls, table: Floats, fit_error_db: float) -> "Farrow":
+    def _from_table(cls, table: Floats, fit_error_db: float) -> Farrow:
         made = object.__new__(cls)
         vars(made).update(taps=table.shape[-1], fit_error_db=fit_error_db, _fitted=table)
         return made

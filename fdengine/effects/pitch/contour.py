@@ -1,5 +1,7 @@
 """`track_pitch`: the tracker, run over a whole signal."""
 
+from __future__ import annotations
+
 import functools
 import math
 from dataclasses import dataclass

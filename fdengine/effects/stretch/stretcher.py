@@ -1,5 +1,7 @@
 """Changing the speed of a whole signal, or of a stream."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Iterable, Iterator
 from typing import Any

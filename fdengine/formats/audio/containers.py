@@ -34,6 +34,27 @@ class SampleFormat:
         return np.dtype(np.float32 if fits else np.float64)
 
 
+# Other spellings, such as soundfile's, are taken too.
+SampleFormatName = (
+    Literal[
+        "pcm8",
+        "pcm16",
+        "pcm24",
+        "pcm32",
+        "float32",
+        "float64",
+        "ulaw",
+        "alaw",
+        "ima-adpcm",
+        "ms-adpcm",
+        "gsm",
+        "vorbis",
+        "opus",
+        "mp3",
+    ]
+    | str
+)
+
 SAMPLE_FORMATS = {
     each.name: each
     for each in (

@@ -1,8 +1,10 @@
 """A parameter's value against time."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Iterator
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +19,7 @@ from fdengine.processor.sources.base import Driven, Source
 from fdengine.processor.stage import Format
 
 Shape = Literal["linear", "smooth", "step"]
-SHAPES = "linear", "smooth", "step"
+SHAPES = get_args(Shape)
 MAX_ROWS = units.MAX_NUMBERS // 2
 # A segment this short, and this much steeper than both of its neighbours, is meant as a jump.
 JUMP_S, JUMP_STEEPNESS = 0.002, 10

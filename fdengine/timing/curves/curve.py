@@ -1,5 +1,7 @@
 """A delay that changes with time, given as a table."""
 
+from __future__ import annotations
+
 import os
 from typing import Any, Self
 
@@ -10,7 +12,7 @@ from fdengine import checks
 from fdengine.checks import Floats
 from fdengine.formats.tables import units
 from fdengine.formats.tables.reader import read_table
-from fdengine.timing.curves.piecewise import PiecewiseDelay
+from fdengine.timing.curves.piecewise import PiecewiseDelay, Shape
 
 
 class Curve:
@@ -81,7 +83,7 @@ class Curve:
         frames: int,
         sample_rate: float,
         *,
-        shape: str | None = None,
+        shape: Shape | None = None,
         sound_speed_m_s: float = units.SOUND_SPEED_M_S,
     ) -> Floats:
         """The delay in samples that `Delay` gives each of the first frames, as (frames, columns).

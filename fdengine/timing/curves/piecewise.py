@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -16,7 +16,8 @@ from fdengine.native.compiler import array_type, python_function
 from fdengine.native.state import Fields, State, type_of
 from fdengine.timing.curves.piecewise_kernel import follow, make_cursor
 
-SHAPES = "monotone", "spline", "linear"
+Shape = Literal["monotone", "spline", "linear"]
+SHAPES = get_args(Shape)
 # A long curve is joined in parts, since SciPy's working arrays take several times the result.
 PART_ROWS = 1 << 15
 # Parts overlap. A row's effect on a spline at least halves with each row between, so this is exact.

@@ -1,5 +1,7 @@
 """`track_delay`, and what it returns."""
 
+from __future__ import annotations
+
 import warnings
 from dataclasses import dataclass, field
 
