@@ -2,8 +2,9 @@
 
     python -m benchmarks.bench_stretch [FOLDER OF RECORDINGS]
 
-Signals and measures are in shift_quality.py. Times are CPU time, the least of three, on 6 s of a
-stereo chord with drums: file to file beside Rubber Band, and array to array beside Signalsmith.
+Signals and measures are in shift_quality.py. Times are on 6 s of a stereo chord with drums.
+Beside Rubber Band they are CPU time from file to file, the least of three. Beside Signalsmith they
+are from array to array, the least of seven in turns.
 Spectrograms of the recordings, if there are any, are drawn in build/benchmarks/.
 """
 
@@ -18,7 +19,7 @@ import soundfile
 import fdengine as fd
 from benchmarks import shift_quality as quality
 from benchmarks.bench_transpose import RECORDINGS, busy_music, cpu_seconds, draw_recordings
-from benchmarks.measure import print_table, require, verdict
+from benchmarks.measure import least_times, print_table, require, verdict
 from benchmarks.shift_peers import rubberband, run_rubberband, signalsmith_stretch
 from benchmarks.shift_quality import CHORDS, RATE, chord, spurious_db
 
@@ -68,18 +69,15 @@ def speed():
         files = Path(folder, "in.wav"), Path(folder, "out.wav")
         soundfile.write(files[0], x, RATE, "FLOAT")
         for speed in SPEEDS:
-            jobs = [
-                partial(fd.render, *files, stretch=fd.Stretch(speed)),
-                partial(run_rubberband, *files, "--fine", "--tempo", speed),
-                partial(fd.stretch, x, RATE, speed),
-                partial(signalsmith_stretch, x, RATE, speed),
-            ]
-            ours_file, r3, ours, signalsmith = (cpu_seconds(job) / len(x) * 1e9 for job in jobs)
+            ours_file = cpu_seconds(partial(fd.render, *files, stretch=fd.Stretch(speed)))
+            r3 = cpu_seconds(partial(run_rubberband, *files, "--fine", "--tempo", speed))
+            jobs = {job: partial(job, x, RATE, speed) for job in (fd.stretch, signalsmith_stretch)}
+            ours, signalsmith = least_times(jobs, rounds=7).values()
             ratios = f"{r3 / ours_file:.1f}", f"{signalsmith / ours:.2f}"
             met = verdict(r3 >= 4 * ours_file and signalsmith >= ours)
-            rows.append([speed, f"{ours:.0f}", *ratios, met])
+            rows.append([speed, f"{1e9 * ours / len(x):.0f}", *ratios, met])
     header = ["Speed", "ns a stereo frame of input", "R3 / ours", "Signalsmith / ours", "4 and 1"]
-    print_table("CPU time", header, rows)
+    print_table("Speed", header, rows)
 
 
 def main(recordings=RECORDINGS):

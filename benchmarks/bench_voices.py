@@ -2,7 +2,7 @@
 
     python -m benchmarks.bench_voices [FOLDER OF RECORDINGS]
 
-Signals and measures are in voice_quality.py. Loads are the least CPU time of three runs, and block
+Signals and measures are in voice_quality.py. Loads are the least time of fifteen runs, and block
 times are taken as in bench_pitch.py, on a stereo vowel with vibrato at 48 kHz. Spectrograms of the
 recordings, if there are any, are drawn in build/benchmarks/.
 """
@@ -17,8 +17,8 @@ import soundfile
 import fdengine as fd
 from benchmarks import voice_quality as quality
 from benchmarks.bench_pitch import BLOCK, RATE, block_microseconds
-from benchmarks.bench_transpose import RECORDINGS, cpu_seconds, draw_recordings
-from benchmarks.measure import print_table, require, verdict
+from benchmarks.bench_transpose import RECORDINGS, draw_recordings
+from benchmarks.measure import least_times, print_table, require, verdict
 from benchmarks.shift_peers import agreement_with_praat, praat_shift, rubberband
 
 VOICES = "singing-female.flac", "speech-male.flac", "speech.ogg"
@@ -88,7 +88,7 @@ def load():
         "harmony, six voices": fd.Harmony(steps=[-7, -3, 2, 4, 7, 9]),
     }.items():
         dearest = block_microseconds(effect, x)[1:].max() * 1e-6 * RATE / BLOCK
-        share = cpu_seconds(partial(effect.process, x))
+        share = least_times({name: partial(effect.process, x)})[name]
         met = "" if "six" in name else verdict(share < 0.03 and dearest <= 0.25)
         rows.append([name, f"{share:.2%}", f"{dearest:.1%}", met])
     header = ["Effect", "Share of one core", f"Dearest block of {BLOCK}", "3% and 25%"]

@@ -72,3 +72,12 @@ def test_bursts_come_no_later_and_stay_as_sharp(shifter, semitones):
     for measure in ahead_db, behind_db:
         heard = onsets + starts[0] - 1000
         assert measure(kept, heard) < max(measure(plain, heard) + 3, -40)
+
+
+@pytest.mark.bounds
+@pytest.mark.parametrize("effect", [fd.PitchShift, fd.Transpose, fd.Harmony, fd.PitchCorrect])
+@pytest.mark.parametrize(("rate", "frames"), [(1, 3000), (700, 3000), (1e6, 50_000)])
+def test_the_filter_and_the_tracker_run_at_any_sample_rate(effect, rate, frames):
+    x = (np.arange(frames) % 23.7 / 23.7 - 0.5).astype("float32")
+    y = effect(keep_formants=True, formant_semitones=-12)(x, rate)
+    assert 0.5 < y.std() / x.std() < 1.5

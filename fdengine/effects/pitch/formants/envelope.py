@@ -33,6 +33,7 @@ MOST_BOOST, MOST_CUT = 24 * DB, 30 * DB
 SLOWEST, SUDDEN = 0.15, 12 * DB
 # A downward shift leaves the top of the spectrum empty, and there is nothing there to boost.
 TOP = 0.9
+SLIDE = 0.1  # of its frequency: how far a partial may have moved since it was measured
 NOISE_SPACING = 2.0  # bins: sound with no harmonics counts as partials this far apart
 
 
@@ -150,6 +151,17 @@ def _gain_partials(envelope: Fields, count: int, warp: float) -> float:
 
 
 @kernel
+def _headroom(below: Floats, place: float) -> float:
+    """The gain at a bin that would give the sound near it twice the power of the whole.
+
+    A strong partial may slide there before the next taps are ready, as in a whistle or a sweep.
+    """
+    near = _interpolate(below, place * (1 + SLIDE) + 1) - _interpolate(below, place * (1 - SLIDE))
+    share = near / (2 * below[-1])
+    return -math.log(share) / 2 if share > math.exp(-2 * MOST_BOOST) else MOST_BOOST
+
+
+@kernel
 def warping_gains(envelope: Fields, speed: float, warp: float, gains: Samples) -> None:
     """The gains that multiply the formants' frequencies by `warp`, in a sound that has been shifted
     by `speed`, and keep its power. They are logarithms, evenly spaced from 0 Hz to Nyquist.
@@ -161,8 +173,11 @@ def warping_gains(envelope: Fields, speed: float, warp: float, gains: Samples) -
     count = int(partials / max(speed, 1.0)) + 2
     make_up = _gain_partials(envelope, count, warp)
     partial_gains = span(envelope.partial_gains, 0, count)
+    for k in range(count):
+        headroom = _headroom(envelope.power_below, k * envelope.partial_spacing)
+        partial_gains[k] = min(partial_gains[k] + make_up, headroom)
     step = partials / ((len(gains) - 1) * speed)
     for k in range(len(gains)):
         whole = int(k * step)
-        gain = _interpolate(partial_gains, whole + smoothstep(k * step - whole)) + make_up
-        gains[k] = min(gain, MOST_BOOST if k * step < TOP * partials else 0.0)
+        gain = _interpolate(partial_gains, whole + smoothstep(k * step - whole))
+        gains[k] = gain if k * step < TOP * partials else min(gain, 0.0)
