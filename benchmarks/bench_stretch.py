@@ -4,7 +4,7 @@
 
 Signals and measures are in shift_quality.py. Times are on 6 s of a stereo chord with drums.
 Beside Rubber Band they are CPU time from file to file, the least of three. Beside Signalsmith they
-are from array to array, the least of seven in turns.
+are from array to array, the least of fifteen in turns.
 Spectrograms of the recordings, if there are any, are drawn in build/benchmarks/.
 """
 
@@ -72,7 +72,7 @@ def speed():
             ours_file = cpu_seconds(partial(fd.render, *files, stretch=fd.Stretch(speed)))
             r3 = cpu_seconds(partial(run_rubberband, *files, "--fine", "--tempo", speed))
             jobs = {job: partial(job, x, RATE, speed) for job in (fd.stretch, signalsmith_stretch)}
-            ours, signalsmith = least_times(jobs, rounds=7).values()
+            ours, signalsmith = least_times(jobs, rounds=15).values()
             ratios = f"{r3 / ours_file:.1f}", f"{signalsmith / ours:.2f}"
             met = verdict(r3 >= 4 * ours_file and signalsmith >= ours)
             rows.append([speed, f"{1e9 * ours / len(x):.0f}", *ratios, met])

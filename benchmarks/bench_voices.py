@@ -2,9 +2,9 @@
 
     python -m benchmarks.bench_voices [FOLDER OF RECORDINGS]
 
-Signals and measures are in voice_quality.py. Loads are the least time of fifteen runs, and block
-times are taken as in bench_pitch.py, on a stereo vowel with vibrato at 48 kHz. Spectrograms of the
-recordings, if there are any, are drawn in build/benchmarks/.
+Signals and measures are in voice_quality.py. Loads are the least of sixty short runs in turns, and
+block times are taken as in bench_pitch.py, on a stereo vowel with vibrato at 48 kHz. Spectrograms
+of the recordings, if there are any, are drawn in build/benchmarks/.
 """
 
 import sys
@@ -79,16 +79,19 @@ def load():
     keyboard = fd.Harmony(midi=True)
     for note in "B3", "D4":
         keyboard.note_on(note)
-    for name, effect in {
+    effects = {
         "pitch 5, keep_formants": fd.PitchShift(semitones=5, keep_formants=True),
         "transpose 5, keep_formants": fd.Transpose(semitones=5, keep_formants=True),
         "correct": fd.PitchCorrect(),
         "harmony steps=2,4": fd.Harmony(steps=[2, 4]),
         "harmony, two MIDI notes": keyboard,
         "harmony, six voices": fd.Harmony(steps=[-7, -3, 2, 4, 7, 9]),
-    }.items():
-        dearest = block_microseconds(effect, x)[1:].max() * 1e-6 * RATE / BLOCK
-        share = least_times({name: partial(effect.process, x)})[name]
+    }
+    cycle = x[: RATE // 6]  # of the vibrato
+    jobs = {name: partial(e.prepare(RATE, 2).process, cycle) for name, e in effects.items()}
+    for name, seconds in least_times(jobs, rounds=60).items():
+        dearest = block_microseconds(effects[name], x)[1:].max() * 1e-6 * RATE / BLOCK
+        share = seconds * RATE / len(cycle)
         met = "" if "six" in name else verdict(share < 0.03 and dearest <= 0.25)
         rows.append([name, f"{share:.2%}", f"{dearest:.1%}", met])
     header = ["Effect", "Share of one core", f"Dearest block of {BLOCK}", "3% and 25%"]

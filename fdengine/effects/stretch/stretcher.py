@@ -100,7 +100,7 @@ class Stretcher:
     def process(self, block: Samples) -> Samples:
         """Take a block, (frames,) or (frames, channels), and return the frames that are ready.
 
-        A frame is ready once the input has gone 0.8 of `window_ms` past it, or for a tape
+        A frame is ready once the input has gone 0.9 of `window_ms` past it, or for a tape
         some 150 frames.
         """
         block = checks.block("block", block, self._audio.channels, self._audio.dtype)

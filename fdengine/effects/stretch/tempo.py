@@ -26,7 +26,7 @@ from fdengine.native.views import span
 from fdengine.processor import Format, Running
 from fdengine.timing.resample import Resampler
 
-MOST_HOPS = 3  # a quarter of the window; with more, its bins could not tell their frequencies
+MOST_HOPS = 4  # taken as one; a third of the window, over which a peak's phase is still unambiguous
 KNOT_FRAMES = 32  # the time map is inverted by straight lines between frames this far apart
 
 
