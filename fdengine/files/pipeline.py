@@ -15,6 +15,7 @@ from fdengine.formats.metadata.markers import moved
 from fdengine.formats.problems import Warn
 from fdengine.formats.side_thread import SideThread
 from fdengine.processor import Format, Processor, Running, Tempo
+from fdengine.timing.resampling.quality import Quality
 
 _BLOCKS_AHEAD = 2  # so that the worker has its next block while the last is being written
 
@@ -71,7 +72,7 @@ class Sound:
         if self.frames is not None:
             self.frames += tail_after(self.frames)
 
-    def resample(self, sample_rate: float) -> None:
+    def resample(self, sample_rate: float, quality: Quality) -> None:
         if sample_rate == self.sample_rate:
             return
         from fractions import Fraction
@@ -79,7 +80,11 @@ class Sound:
         from fdengine.timing.resample import Resampler
 
         resampler = Resampler(
-            self.sample_rate, sample_rate, channels=self.channels, dtype=self._dtype
+            self.sample_rate,
+            sample_rate,
+            channels=self.channels,
+            dtype=self._dtype,
+            quality=quality,
         )
 
         def resampled(blocks: Iterable[Samples]) -> Iterator[Samples]:

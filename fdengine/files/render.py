@@ -16,6 +16,7 @@ from fdengine.formats.audio.reader import Reader, block_frames
 from fdengine.formats.problems import PathLike, Warn, explained, file_name, python_warning
 from fdengine.processor import Processor, Tempo
 from fdengine.processor.base import checked_processor
+from fdengine.timing.resampling.quality import Quality, checked_quality
 
 if TYPE_CHECKING:
     from fdengine.files.stretch import Stretch
@@ -32,6 +33,7 @@ def render(
     stretch: Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
+    quality: Quality = "high",
     keep_length: bool = False,
     sample_format: SampleFormatName | None = None,
     dither: bool = False,
@@ -54,6 +56,7 @@ def render(
         stretch: A change of speed before the effect, such as `fd.Stretch(0.75)`.
         channels: Copy mono to this many channels before the effect, or mix down to 1.
         sample_rate: Resample to this rate after the effect. Markers move with the sound.
+        quality: Of that resampling: "high" or "best", as in `resample`.
         keep_length: Cut off the tail.
         sample_format: Such as "pcm16", "pcm24" or "float32".
         dither: Add TPDF noise before rounding to integers.
@@ -73,7 +76,7 @@ def render(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch, quality)
     job.run(source, target, plot=plot, progress=progress)
 
 
@@ -88,6 +91,7 @@ class Job:
     output: Output = field(default_factory=Output)
     bpm: float | None = None
     stretch: Stretch | None = None
+    quality: Quality = "high"
 
     def __post_init__(self) -> None:
         if self.processor is not None:
@@ -96,6 +100,7 @@ class Job:
             checks.whole_number("channels", self.channels, 1, checks.MAX_CHANNELS)
         if self.sample_rate is not None:
             checks.sample_rate(self.sample_rate)
+        checked_quality(self.quality)
         checks.switches(keep_length=self.keep_length)
         Tempo(self.bpm)
         if self.stretch is not None and not hasattr(self.stretch, "_add_to"):
@@ -135,7 +140,7 @@ class Job:
                     f"for {self.sample_rate:g} kHz, give {1000 * self.sample_rate:g}"
                 )
             if self.sample_rate is not None:
-                sound.resample(float(self.sample_rate))
+                sound.resample(float(self.sample_rate), self.quality)
             write_blocks(
                 sound.blocks,
                 target,

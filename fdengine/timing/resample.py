@@ -17,19 +17,31 @@ from fdengine.core import CHUNK
 from fdengine.core.antialiased import make_antialiased
 from fdengine.core.interpolators import Farrow, new_reader
 from fdengine.core.kernels.antialiased_taps import kaiser_sinc
+from fdengine.core.ring import make_rings
 from fdengine.core.signal_arrays import as_signal, real_parts, require_sane_size, time_axis
 from fdengine.native.routine import Routine
-from fdengine.timing import resample_kernel
+from fdengine.timing.resampling import one_stage, two_stage
+from fdengine.timing.resampling.clock import MAX_CHUNK, MAX_PHASES, make_clock
+from fdengine.timing.resampling.converter import RateConverter
+from fdengine.timing.resampling.quality import DESIGNS, Quality, checked_quality
 
-MAX_RATIO = 1024  # either way; beyond it, float32 cannot sum a filter so long to -95 dB
+MAX_RATIO = 1024  # either way; the filters and the rings grow with it
 MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
-MAX_PHASES = 1 << 52  # a position is exact to one part in this many of a frame
+MIN_CHUNK = 64  # frames of output that the rings have room for at the lowest ratio
+MAX_SPARE_BYTES = 1 << 22  # of rings, in a resampler that is kept for the next call
 # Eight more than the antialiasing sinc has, so that it still serves at 1% above real time.
 TAPS = 72
 STREAM_TYPES = "float32", "float64", "complex64", "complex128"
 
 
-def resample(x: ArrayLike, from_rate: float, to_rate: float, *, axis: int | None = None) -> Samples:
+def resample(
+    x: ArrayLike,
+    from_rate: float,
+    to_rate: float,
+    *,
+    axis: int | None = None,
+    quality: Quality = "high",
+) -> Samples:
     """Return `x` at another sample rate, with no added delay.
 
     `x` is (frames,) or (frames, channels), real or complex, and is taken as zero outside. With
@@ -37,13 +49,15 @@ def resample(x: ArrayLike, from_rate: float, to_rate: float, *, axis: int | None
 
     The rates are any real numbers within a factor of 1024. Frame n of the result lies at
     n * from_rate / to_rate in `x`, and there are ceil(frames * to_rate / from_rate). Tones up to
-    0.89 of the lower Nyquist frequency are within -95 dB, and all that would alias into that band
-    is as far down.
+    0.89 of the lower Nyquist frequency are within -110 dB, and all that would alias into that band
+    is as far down. With `quality="best"`, nothing above -140 dB folds back from anywhere past the
+    lower Nyquist frequency.
 
     >>> y = resample(x, 48000, 48002.4)
     >>> batch = resample(clips, 44100, 16000, axis=-1)  # (clips, channels, frames)
     """
     signal = as_signal("x", x)
+    checked_quality(quality)
     if axis is None:
         checks.audio_shape("x", signal.shape)
     axis = time_axis(0 if axis is None else axis, signal.shape)
@@ -54,9 +68,27 @@ def resample(x: ArrayLike, from_rate: float, to_rate: float, *, axis: int | None
     for block, result in zip(
         _channel_groups(signal, axis), _channel_groups(out, axis), strict=True
     ):
-        resampler = Resampler(from_rate, to_rate, channels=block.shape[1], dtype=block.dtype)
-        resampler._finish(block, result)
+        _resample_whole(block, result, from_rate, to_rate, quality)
     return out
+
+
+# The resampler that `resample` used last. Making one takes as long as resampling a second of sound.
+_spare: dict[object, "Resampler"] = {}
+
+
+def _resample_whole(
+    block: Samples, out: Samples, from_rate: float, to_rate: float, quality: Quality
+) -> None:
+    channels, dtype = block.shape[1], block.dtype
+    key = float(from_rate), float(to_rate), channels, dtype, quality
+    resampler = _spare.pop(key, None)  # taken out, so that no other thread can use it
+    if resampler is None:
+        resampler = Resampler(from_rate, to_rate, channels=channels, dtype=dtype, quality=quality)
+    resampler._finish(block, out)
+    _spare.clear()
+    if channels * resampler._rings[0].samples.nbytes <= MAX_SPARE_BYTES:
+        resampler._restart()
+        _spare[key] = resampler
 
 
 def _channel_groups(signal: Samples, axis: int) -> Iterator[Samples]:
@@ -79,20 +111,32 @@ class Resampler:
     >>> y = np.concatenate([*map(resampler.process, blocks), resampler.flush()])
     """
 
-    _taps = TAPS
+    _max_chunk = MAX_CHUNK
 
     def __init__(
-        self, from_rate: float, to_rate: float, *, channels: int = 1, dtype: DTypeLike = "float32"
+        self,
+        from_rate: float,
+        to_rate: float,
+        *,
+        channels: int = 1,
+        dtype: DTypeLike = "float32",
+        quality: Quality = "high",
     ) -> None:
         self._speed = _speed_between(from_rate, to_rate)  # input frames to one of output
         self._channels = checks.whole_number("channels", channels, 1, checks.MAX_CHANNELS)
         self._block_type = _stream_type(dtype)
+        self._design = DESIGNS[checked_quality(quality)]
         self._dtype = np.finfo(self._block_type).dtype
         # The real and the imaginary part of a channel each have a ring.
         rings = self._channels * self._block_type.itemsize // self._dtype.itemsize
         self._max_speed = min(MAX_FALL * max(float(self._speed), 1.0), MAX_RATIO)
-        self._rings = resample_kernel.make_resampling_rings(rings, self._max_speed, self._dtype)
-        self._clock = resample_kernel.make_clock()
+        # The rings hold the input under one chunk of output, and a filter's two sides.
+        self._stride = max(MAX_CHUNK * min(self._max_speed, 4), MIN_CHUNK * self._max_speed)
+        sides = 2 * self._lookahead(Fraction(self._max_speed)) + math.ceil(self._max_speed)
+        self._rings = make_rings(rings, self._stride, self._dtype, reach=sides)
+        self._clock = make_clock()
+        self._readers = two_stage.TwoStage(self._design, rings, self._dtype)
+        self._reader: Routine | None = None
         self._lock = threading.Lock()  # the kernel runs without the GIL, and trusts the clock
         self._flat = self._channels == 1
         self._start()
@@ -116,7 +160,8 @@ class Resampler:
     def process(self, block: Samples) -> Samples:
         """Take a block, (frames,) or (frames, channels), and return the frames that are ready.
 
-        A frame is ready once the input has gone some 40 frames past it, at the lower rate.
+        A frame is ready once the input has gone some 40 frames past it, at the lower rate, or
+        some 90 with the best quality.
         """
         block = checks.block("block", block, self._channels, self._block_type)
         columns = np.require(checks.columns(block), None, "A")
@@ -133,9 +178,7 @@ class Resampler:
         with self._lock:
             out = self._new_frames(self._frames_before(self._rings[0].written))
             self._finish(self._new_frames(0).view(self._dtype), out.view(self._dtype))
-            for ring in self._rings:
-                ring.samples[:], ring.written = 0, 0
-            self._start()
+            self._restart()
         return out[:, 0] if self._flat else out
 
     def _finish(self, block: Samples, out: Samples) -> None:
@@ -159,42 +202,36 @@ class Resampler:
         ahead = (end - clock.whole) * phases - clock.phase
         return int(max(0, -(-ahead // (clock.step_whole * phases + clock.step_phase))))
 
+    def _restart(self) -> None:
+        for ring in self._rings:
+            ring.samples[:], ring.written = 0, 0
+        self._start()
+
     def _start(self) -> None:
         self._clock.whole = self._clock.phase = 0
-        self._any_ratio: Routine | None = None
-        if resample_kernel.has_few_phases(self._speed):
-            self._use(resample_kernel.make_polyphase(self._speed, self._dtype))
-        else:
-            self._use_any_ratio()
         self._set_speed(self._speed, self._speed.denominator)
 
-    def _use(self, reader: Routine) -> None:
-        self._converter = resample_kernel.RateConverter(
-            self._rings, self._clock, reader, self._dtype
-        )
+    def _lookahead(self, speed: Fraction) -> int:
+        return two_stage.lookahead(self._design, float(speed))
 
-    def _use_any_ratio(self) -> None:
-        plain = new_reader(full_band_sinc(self._taps), self._dtype, causal=False)
-        antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
-        self._any_ratio = resample_kernel.make_any_ratio(antialiased, self._dtype)
-        self._use(self._any_ratio)
+    def _reader_for(self, speed: float) -> Routine:
+        return self._readers.reader(speed)
 
     def _change_speed(self, speed: Fraction) -> None:
         """Go on at this speed, with phases fine enough for any position."""
-        if self._any_ratio is None:
-            self._use_any_ratio()
         self._set_speed(speed, MAX_PHASES // speed.denominator * speed.denominator)
 
     def _set_speed(self, speed: Fraction, phases: int) -> None:
         """`phases` is a multiple of the speed's denominator."""
+        if (reader := self._reader_for(float(speed))) is not self._reader:
+            self._converter = RateConverter(self._rings, self._clock, reader, self._dtype)
+            self._reader = reader
         clock, self._speed = self._clock, speed
         clock.phase, clock.phases = clock.phase * phases // clock.phases, phases
         clock.step_whole, clock.step_phase = divmod(int(speed * phases), phases)
-        clock.chunk = max(1, min(CHUNK, math.floor(resample_kernel.MAX_STRIDE / speed)))
+        clock.chunk = min(self._max_chunk, math.floor(self._stride / speed))
         is_copy = speed == 1 and clock.phase == 0
-        clock.lookahead = 0 if is_copy else reach(speed, self._taps)
-        if self._any_ratio is not None:
-            self._any_ratio.state.speed = float(speed)
+        clock.lookahead = 0 if is_copy else self._lookahead(speed)
 
 
 class Shifter(Resampler):
@@ -202,6 +239,8 @@ class Shifter(Resampler):
 
     With more `taps`, it is accurate nearer to the Nyquist frequency, unless it must filter.
     """
+
+    _max_chunk = CHUNK
 
     def __init__(
         self, position: float, speed: float, taps: int, channels: int, dtype: DTypeLike
@@ -213,10 +252,20 @@ class Shifter(Resampler):
         clock.whole, clock.phase = divmod(round(Fraction(position) * clock.phases), clock.phases)
         self._change_speed(self._speed)  # off a whole frame, it is no longer a copy
 
+    def _lookahead(self, speed: Fraction) -> int:
+        return reach(speed, self._taps)
+
+    def _reader_for(self, speed: float) -> Routine:
+        if self._reader:  # its speed never changes
+            return self._reader
+        plain = new_reader(full_band_sinc(self._taps), self._dtype, causal=False)
+        antialiased = make_antialiased(plain, self._max_speed, self._dtype, one_head=True)
+        return one_stage.make_one_stage(antialiased, speed, self._dtype)
+
 
 def reach(speed: float | Fraction, taps: int) -> int:
-    """How many frames on each side of a position a read may touch."""
-    return max(resample_kernel.lookahead(Fraction(speed)), taps // 2 + 1)
+    """How many frames on each side of a position a `Shifter` may touch."""
+    return max(one_stage.lookahead(Fraction(speed)), taps // 2 + 1)
 
 
 @functools.cache

@@ -8,7 +8,8 @@ import pytest
 
 import fdengine as fd
 
-LIMIT = 10 ** (-95 / 20)
+LIMIT, BEST_ERROR, BEST_ALIASING = (10 ** (db / 20) for db in (-110, -120, -140))
+BEST_RATES = [(44100, 48000), (48000, 44100), (48000, 16000), (48000, 48002.4), (48000, 3141.59)]
 RATES = [
     (44100, 48000),
     (48000, 44100),
@@ -16,20 +17,21 @@ RATES = [
     (8000, 48000),
     (48000, 48002.4),
     (48002.4, 48000),
-    (48000, 47531.7),  # the fastest read that is not filtered
-    (48000, 47500.3),
+    (48000, 47531.7),
+    (48000, 24000),  # the fastest read with one vector of taps
     (48000, 12345.678),
     (8000, 25132.74),
     (48000, 1000.01),
 ]
 
 
-def resampled_tones(bands, from_rate, to_rate):
+def resampled_tones(bands, from_rate, to_rate, quality="high", dtype="float32"):
     """Tones at these fractions of the lower Nyquist frequency, without the edges, and the truth."""
     lower = min(from_rate, to_rate)
-    hertz, edge = bands * lower / 2, math.ceil(40 * to_rate / lower)
+    hertz, edge = bands * lower / 2, math.ceil({"high": 40, "best": 90}[quality] * to_rate / lower)
     times = np.arange(round(700 * from_rate / lower))[:, None] / from_rate
-    y = fd.resample(np.sin(math.tau * hertz * times + 1).astype("float32"), from_rate, to_rate)
+    x = np.sin(math.tau * hertz * times + 1).astype(dtype)
+    y = fd.resample(x, from_rate, to_rate, quality=quality)
     truth = np.sin(math.tau * hertz * np.arange(len(y))[:, None] / to_rate + 1)
     return y[edge:-edge], truth[edge:-edge]
 
@@ -50,6 +52,55 @@ def test_nothing_aliases_into_the_band(rates):
     band = np.fft.rfftfreq(4 * len(y), 1 / rates[1]) / (min(rates) / 2)
     own_lobe = np.abs(band[:, None] - bands) < 0.016
     assert np.where(own_lobe, 0, spectrum)[band <= 0.884].max() < LIMIT
+
+
+@pytest.mark.parametrize("rates", BEST_RATES)
+def test_the_best_quality_keeps_tones_better(rates):
+    y, truth = resampled_tones(np.linspace(0, 0.89, 120), *rates, "best")
+    assert np.abs(y - truth).max() < BEST_ERROR
+
+
+@pytest.mark.parametrize("rates", BEST_RATES)
+def test_the_best_quality_leaves_no_line_but_the_tone_itself(rates):
+    top = rates[0] / min(rates)
+    # Random, since float32's rounding makes harmonics of a tone that repeats within a few frames.
+    uniform = np.random.default_rng(5).uniform
+    bands = np.r_[uniform(0, 1, 50), uniform(0.9, min(top, 1.1), 70), uniform(1, top, 80)]
+    y, _ = resampled_tones(bands, *rates, "best")
+    window = np.kaiser(len(y), 22)[:, None]
+    spectrum = np.abs(np.fft.rfft(y * window, 4 * len(y), axis=0)) * 2 / window.sum()
+    band = np.fft.rfftfreq(4 * len(y), 1 / rates[1]) / (min(rates) / 2)
+    own_lobe = (np.abs(band[:, None] - bands) < 0.028) & (bands < 1)
+    assert np.where(own_lobe, 0, spectrum).max() < BEST_ALIASING
+
+
+@pytest.mark.parametrize("to_rate", [47999.9, 44100, 31415.9])
+def test_the_best_quality_silences_all_past_nyquist(to_rate):
+    y, _ = resampled_tones(np.linspace(1, 48000 / to_rate, 250), 48000, to_rate, "best", "float64")
+    assert np.abs(y).max() < BEST_ALIASING
+
+
+@pytest.mark.parametrize("quality", ["Best", "VHQ", None, ["best"]])
+def test_an_unknown_quality_is_refused(quality):
+    with pytest.raises(ValueError, match="quality must be 'high' or 'best'"):
+        fd.resample(np.zeros((0, 9)), 3, 2, axis=1, quality=quality)
+    with pytest.raises(ValueError, match="quality must be 'high' or 'best'"):
+        fd.Resampler(3, 2, quality=quality)
+
+
+def test_one_call_leaves_nothing_for_the_next():
+    x = np.random.default_rng(4).normal(size=700).astype("float32")
+    first = fd.resample(x, 7, 5)
+    fd.resample(np.full(9000, np.nan, "float32"), 7, 5)
+    assert np.array_equal(fd.resample(x, 7, 5), first)
+
+
+@pytest.mark.parametrize(("quality", "frames"), [("high", 45), ("best", 95)])
+@pytest.mark.parametrize("rates", [(44100, 48000), (48000, 44100), (48000, 9000)])
+def test_frames_are_ready_soon(rates, quality, frames):
+    resampler = fd.Resampler(*rates, quality=quality)
+    resampler.process(np.zeros(3000, "float32"))
+    assert len(resampler.flush()) * min(rates) / rates[1] <= frames
 
 
 @pytest.mark.parametrize("to_rate", [1, 1.0001, 1024**2])
@@ -83,14 +134,16 @@ def test_equal_rates_return_the_input_at_once():
 
 @pytest.mark.bounds
 @pytest.mark.parametrize("rates", [*RATES, (1, 1), (300, 1), (1, 300)])
-def test_blocks_do_not_matter(rates):
+@pytest.mark.parametrize("quality", ["high", "best"])
+def test_blocks_do_not_matter(rates, quality):
     random = np.random.default_rng(1)
     x = random.normal(size=(round(30000 * min(1, rates[0] / rates[1])), 2)).astype("float32")
-    resampler = fd.Resampler(*rates, channels=2)
+    x[len(x) // 3, 0] = np.nan  # a zero tap on a frame that is not yet written would show
+    resampler = fd.Resampler(*rates, channels=2, quality=quality)
     for _ in range(2):  # a flush starts a new stream
         cuts = np.sort(np.r_[0, 0, 1, 2, random.integers(0, len(x) // 2, 60)])
         y = np.concatenate([*map(resampler.process, np.split(x, cuts)), resampler.flush()])
-        assert np.array_equal(y, fd.resample(x, *rates))
+        assert np.array_equal(y, fd.resample(x, *rates, quality=quality), equal_nan=True)
 
 
 @pytest.mark.bounds
@@ -102,10 +155,11 @@ def test_blocks_do_not_matter(rates):
         (1 / 200, [1 / 200, 1 / 211.3, 1 / 150]),
     ],
 )
-def test_the_ratio_changes_without_a_jump(first, ratios):
-    omega, frames = 0.89 * math.pi * min(ratios), round(100 / min(ratios))
+@pytest.mark.parametrize("quality", ["high", "best"])
+def test_the_ratio_changes_without_a_jump(first, ratios, quality):
+    omega, frames = 0.89 * math.pi * min(ratios), round(200 / min(ratios))
     x = np.sin(omega * np.arange(3 * len(ratios) * frames)).astype("float32")
-    resampler, parts, steps = fd.Resampler(1, first), [], [0]
+    resampler, parts, steps = fd.Resampler(1, first, quality=quality), [], [0]
     for block, ratio in zip(np.split(x, 3 * len(ratios)), 3 * ratios, strict=True):
         resampler.ratio = ratio
         parts.append(resampler.process(block))

@@ -13,6 +13,13 @@ def command(
     sample_rate: Annotated[
         float, typer.Option(metavar="HZ", help="The new rate, which need not be a whole number.")
     ],
+    quality: Annotated[
+        str,
+        typer.Option(
+            metavar="high|best",
+            help="With best, nothing above -140 dB folds back from past Nyquist.",
+        ),
+    ] = "high",
     sample_format: options.SampleFormat = None,
     dither: options.Dither = False,
     normalize: options.Normalize = False,
@@ -27,12 +34,14 @@ def command(
     fdengine resample in.wav out.wav --sample-rate 44100
     """
     from fdengine.files.render import render
+    from fdengine.timing.resampling.quality import checked_quality
 
     with progress_bar(Path(target).name) as progress:
         render(
             source,
             target,
             sample_rate=sample_rate,
+            quality=checked_quality(quality),
             sample_format=sample_format,
             dither=dither,
             normalize=normalize,

@@ -1,0 +1,183 @@
+"""A short polyphase filter that reads rings at any evenly spaced positions.
+
+The fraction of a frame is cut into segments. In each, every tap is a polynomial in the place
+within the segment. The taps of eight frames are worked out once, and serve all the channels.
+A filter of more than 16 taps is applied in sections of 16, whose results add up.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fdengine.checks import Floats, Samples, SampleType
+from fdengine.native import types
+from fdengine.native.compiler import kernel
+from fdengine.native.memory import item, load, registers, store
+from fdengine.native.routine import Routine
+from fdengine.native.shuffles import deinterleave
+from fdengine.native.state import Fields, State
+from fdengine.native.vectors import LANES, Vector, convert, floor, fma, splat, where
+from fdengine.native.views import aligned_zeros, span
+from fdengine.timing.resampling.clock import position
+from fdengine.timing.resampling.converter import reader_signature
+from fdengine.timing.resampling.quality import Design, short_filter
+
+SECTION = 2 * LANES
+
+
+def short_taps(design: Design, stretch: float) -> int:
+    """The filter's length in a ring that has `stretch` frames to one at the lower rate."""
+    taps = design.short_frames * stretch
+    return LANES if taps <= LANES else SECTION * math.ceil(taps / SECTION)
+
+
+def make_polyphase(
+    design: Design, stretch: float, scale: int, max_frames: int, dtype: SampleType
+) -> Routine:
+    """`run(polyphase, rings, clock, out, at, first, count, origin, offset)`
+
+    This reads `count` of the clock's frames, from its frame `first` on, into out[:, at:], and up
+    to a vector more. A frame at position p is read at scale * p - origin + offset in the rings.
+    The offset is not negative. Call `set_stretch` first.
+    """
+    taps = short_taps(design, stretch)
+    # The least stretch that has this many taps needs the most segments.
+    segments = math.ceil(design.segments / max(2, (taps - SECTION) / design.short_frames))
+    state = State(
+        table=aligned_zeros(segments * taps * design.powers, dtype),
+        taps=taps,
+        segments=segments,
+        scale=scale,
+        lanes=aligned_zeros(2 * LANES, np.float64),
+        # For each frame: its oldest sample, its segment's row of the table, its place in that.
+        starts=aligned_zeros(max_frames + LANES, np.int32),
+        rows=aligned_zeros(max_frames + LANES, np.int32),
+        places=aligned_zeros(max_frames + LANES, dtype),
+    )
+    signature = reader_signature(dtype, *[types.int64] * 4, types.float64)
+    return Routine(_polyphase_kernel(min(taps, SECTION) // LANES, design.powers), signature, state)
+
+
+def set_stretch(polyphase: Routine, design: Design, stretch: float) -> None:
+    """Fill the table. The stretch must have the `short_taps` that the routine was made for."""
+    state = polyphase.state
+    state.table[:] = _table(design, stretch, state.taps, state.segments)
+
+
+@functools.lru_cache(8)
+def _table(design: Design, stretch: float, taps: int, segments: int) -> Floats:
+    """Polynomials through Chebyshev nodes, as (segments, vectors of taps, powers, LANES)."""
+    nodes = (np.polynomial.chebyshev.chebpts1(design.powers) + 1) / 2
+    fractions = (np.arange(segments)[:, np.newaxis] + nodes) / segments
+    distance = np.arange(1 - taps // 2, 1 + taps // 2) - fractions[..., np.newaxis]
+    at_nodes = short_filter(design, distance / stretch) / stretch
+    powers = np.linalg.inv(np.vander(nodes)) @ at_nodes  # the highest comes first
+    return np.asarray(powers.reshape(segments, design.powers, -1, LANES).swapaxes(1, 2).ravel())
+
+
+@kernel
+def _list_positions(
+    state: Fields, clock: Fields, first: int, count: int, offset: float, row_length: int
+) -> int:
+    """Fill starts, rows and places. Returns the frame of input that the starts count from.
+
+    Wholes and phases are exact integers in float64 lanes, so the chunks do not matter.
+    """
+    lanes, anchor = state.lanes, position(clock, first)[0]
+    for lane in range(LANES):
+        whole, phase = position(clock, first + lane)
+        lanes[lane], lanes[LANES + lane] = whole - anchor, phase
+    wholes, phases, period = load(lanes, 0), load(lanes, LANES), float(clock.phases)
+    carry, rest = divmod(LANES * clock.step_phase, clock.phases)
+    step_whole, step_phase = float(LANES * clock.step_whole + carry), float(rest)
+    scale, segments = float(state.scale), float(state.segments)
+    starts, rows, places, per_phase = state.starts, state.rows, state.places, scale / period
+    for n in range(0, count, LANES):
+        beyond = fma(phases, per_phase, offset)
+        frames = floor(beyond)
+        place = (beyond - frames) * segments
+        segment = floor(place)
+        store(starts, n, convert(fma(wholes, scale, frames), np.int32))
+        store(rows, n, convert(segment * row_length, np.int32))
+        store(places, n, convert(place - segment, places.dtype))
+        carries = where(phases >= period - step_phase, splat(1.0), 0.0)
+        wholes += carries + step_whole
+        phases = fma(carries, -period, phases + step_phase)
+    return int(anchor)
+
+
+@kernel
+def _sum_pairs(a: Vector, b: Vector) -> Vector:
+    even, odd = deinterleave(a, b)
+    return even + odd
+
+
+@kernel
+def _totals(sums: Any) -> Vector:
+    """The horizontal sums of eight vectors, as one vector."""
+    low = _sum_pairs(_sum_pairs(sums[0], sums[1]), _sum_pairs(sums[2], sums[3]))
+    high = _sum_pairs(_sum_pairs(sums[4], sums[5]), _sum_pairs(sums[6], sums[7]))
+    return _sum_pairs(low, high)
+
+
+@functools.cache
+def _polyphase_kernel(vectors: int, powers: int) -> Callable[..., None]:
+    """A section has this many vectors of taps. With both constant, the loops are unrolled."""
+    all_vectors = LANES * vectors
+
+    @kernel
+    def work_out_taps(table: Samples, row: int, place: Vector) -> Vector:
+        taps = load(table, row)
+        for power in range(1, powers):
+            taps = fma(taps, place, load(table, row + LANES * power))
+        return taps
+
+    @kernel
+    def add_section(
+        state: Fields, rings: Any, base: int, tap: int, out: Samples, at: int, count: int
+    ) -> None:
+        table, mask = (
+            span(state.table, powers * tap, len(state.table) - powers * tap),
+            rings[0].mask,
+        )
+        starts, rows, places = state.starts, state.rows, state.places
+        zeros, oldest = splat(table.dtype.type(0)), registers(LANES, base)
+        taps, sums = registers(all_vectors, zeros), registers(LANES, zeros)
+        for n in range(0, count, LANES):
+            for frame in range(LANES):
+                row, place = item(rows, n + frame), splat(item(places, n + frame))
+                oldest[frame] = (base + tap + item(starts, n + frame)) & mask
+                for v in range(vectors):
+                    taps[LANES * v + frame] = work_out_taps(table, row + LANES * powers * v, place)
+            for channel in range(len(rings)):
+                samples, results = item(rings, channel).samples, out[np.uintp(channel)]
+                for frame in range(LANES):
+                    products = taps[frame] * load(samples, oldest[frame])
+                    if vectors == 2:
+                        newer = load(samples, oldest[frame] + LANES)
+                        products = fma(taps[LANES + frame], newer, products)
+                    sums[frame] = products
+                frames = _totals(sums)
+                store(results, at + n, frames + load(results, at + n) if tap else frames)
+
+    @kernel
+    def read_polyphase(
+        state: Fields,
+        rings: Any,
+        clock: Fields,
+        out: Samples,
+        at: int,
+        first: int,
+        count: int,
+        origin: int,
+        offset: float,
+    ) -> None:
+        anchor = _list_positions(state, clock, first, count, offset, powers * state.taps)
+        base = state.scale * anchor - origin + 1 - state.taps // 2
+        for tap in range(0, state.taps, SECTION):
+            add_section(state, rings, base, tap, out, at, count)
+
+    return read_polyphase

@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+import soundfile
+
+import fdengine as fd
+from fdengine.cli.commands.resample import command
+
+
+@pytest.mark.parametrize("quality", ["high", "best"])
+def test_the_quality_reaches_the_file(tmp_path, quality):
+    x = np.random.default_rng(0).uniform(-0.3, 0.3, (5001, 2)).astype("float32")
+    soundfile.write(tmp_path / "in.wav", x, 48000, "FLOAT")
+    command(str(tmp_path / "in.wav"), str(tmp_path / "out.wav"), 44100, quality)
+    y, rate = soundfile.read(tmp_path / "out.wav", dtype="float32")
+    assert rate == 44100
+    assert np.array_equal(y, fd.resample(x, 48000, 44100, quality=quality))
+
+
+def test_an_unknown_quality_is_refused_before_any_file_is_opened():
+    with pytest.raises(ValueError, match="quality must be 'high' or 'best', not 'vhq'"):
+        command("none.wav", "out.wav", 44100, "vhq")
+    with pytest.raises(ValueError, match="quality must be"):
+        fd.render("none.wav", "out.wav", quality="vhq")
