@@ -20,10 +20,9 @@ demo: .venv/has-plot
 test: lint
 	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(C_PACKAGES)
 	$(PYTEST) -rs
-	NUMBA_BOUNDSCHECK=1 $(PYTEST) -m "kernels or bounds"
-	NUMBA_CPU_NAME=generic $(PYTEST) -m kernels
+	NUMBA_BOUNDSCHECK=1 NUMBA_CPU_NAME=generic $(PYTEST) -m "kernels and not platforms"
 
-# Other systems and hosts, which are too slow for CI.
+# Other systems, plug-in hosts and long matrices, which are too slow for CI.
 test-platforms: .venv/has-dev
 	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(PLATFORM_PACKAGES)
 	$(PYTEST) -rs -m platforms

@@ -1,9 +1,12 @@
+import gc
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+gc.set_threshold(100_000)  # Numba makes objects by the hundred thousand, and none is garbage
 
 ROOT = Path(__file__).parents[1]
 

@@ -75,7 +75,7 @@ def test_impossible_line_is_refused_at_once(arguments):
         fd.DelayLine(**arguments)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     "delay",
     [

@@ -26,7 +26,7 @@ def test_every_voice_of_every_channel_follows_its_own_sine():
         assert error_db(y[:, channel], level * wanted) < -85
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("delay_ms", "depth_ms", "feedback"),
     [(5, 1, 0), (5, 1, 0.8), (0.2, 0.1, -0.9), (0.1, 1, 0.7), (0, 0, 0.5), (0, 1, 0)],

@@ -132,7 +132,7 @@ def test_a_stream_in_any_blocks_is_the_whole_signal_call_after_its_latency(make,
     assert_same(effect, streamed, effect(x, 8000))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @every_mode
 @settings(max_examples=10)
 @given(data=st.data())
@@ -252,7 +252,7 @@ def every_source(low, high):
     ]
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @every_mode
 def test_blocks_do_not_matter_with_a_source_on_any_parameter(make):
     x = noise(3001, 2) * np.linspace(0, 1, 3001, dtype="float32")[:, np.newaxis]

@@ -68,7 +68,7 @@ def test_a_change_does_not_click_and_ends_on_the_new_path(change):
     assert peak_db(y[30_000:39_000] - settled[30_000 + latency : 39_000 + latency]) < -90
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_wild_changes_never_make_the_delay_jump_whatever_the_blocks():
     random = np.random.default_rng(4)
     values = {

@@ -31,7 +31,7 @@ def test_whole_times_repeat_exactly(rate):
     assert np.array_equal(y, np.where(expected > 1e-30, expected, 0))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @BOTH_WAYS
 @pytest.mark.parametrize("ping_pong", [False, True])
 def test_a_short_loop_equals_the_plain_recursion(ping_pong, time_change):
@@ -74,7 +74,7 @@ def test_tape_does_not_alias():
     assert peak_db(y[62_000:90_000]) < -90
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @BOTH_WAYS
 @pytest.mark.parametrize("rate", [8000, 48000])
 def test_wild_changes_stay_bounded_whatever_the_blocks(rate, time_change):

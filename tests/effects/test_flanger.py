@@ -22,7 +22,7 @@ def test_at_rest_it_is_the_textbook_comb_with_a_loop_shorter_than_a_block(feedba
     assert abs(response - wanted)[frequencies <= 20000].max() < (1e-3 if feedback else 1e-4)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("feedback", [0.9, -0.9])
 def test_matches_a_plain_loop_down_to_one_sample(feedback):
     values = {"rate_hz": 20, "depth_ms": 0.5, "delay_ms": 0, "interpolator": "lagrange3"}

@@ -111,7 +111,7 @@ def test_wrong_arguments_are_explained():
         kit.Line(0.5)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("interpolator", ["lagrange2", "sinc32", "oversampled40"])
 def test_any_delay_is_clamped_and_counted_and_no_nan_stays(interpolator):
     line = filled(interpolator)

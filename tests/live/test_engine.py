@@ -83,7 +83,7 @@ def test_garbage_does_not_ring_in_an_echo_for_long():
     assert np.abs(call(engine, steady(RATE // 4, 0))[-1000:]).max() < 1e-4
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("routing", "expected"),
     [
@@ -171,7 +171,7 @@ def test_swap_waits_for_the_first_sound_of_a_processor_with_latency():
     np.testing.assert_allclose(call(engine, steady(6000)), 0.5, atol=1e-6)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_swaps_and_bypasses_in_quick_succession_leave_the_sound_whole():
     engine, random = faded_in(fd.Chain()), np.random.default_rng(1)
     for _ in range(150):
@@ -294,7 +294,7 @@ def test_a_chain_after_an_instrument_keeps_its_own_bypass():
     np.testing.assert_array_equal(call(engine, 4000), offline(twin, steady(4000, 0)))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_fifos_lose_nothing_as_they_wrap():
     played, recorded, x = Fifo(1000, 2), Fifo(1001, 2), noise(0.5)
     engine = Engine(fd.Chain(), RATE, STEREO, played=played, recorded=recorded)
@@ -307,7 +307,7 @@ def test_fifos_lose_nothing_as_they_wrap():
     assert played.state.missed == recorded.state.missed == 0
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_an_empty_fifo_plays_silence_and_a_full_one_drops_the_newest():
     played, recorded = Fifo(2000, 2), Fifo(1200, 2)
     engine = Engine(fd.Chain(), RATE, STEREO, played=played, recorded=recorded)

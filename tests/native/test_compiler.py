@@ -43,7 +43,7 @@ def test_kernel_called_from_python_raises():
         _raises(None)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.skipif(not numba.config.BOUNDSCHECK, reason="only with NUMBA_BOUNDSCHECK=1")
 @pytest.mark.parametrize("indexes", [(9, 0), (0, 9), (-1, 0)])
 def test_vectors_are_bounds_checked(indexes):

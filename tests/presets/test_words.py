@@ -62,7 +62,7 @@ def test_words_follow_the_effects_of_a_preset():
     ("words", "message"),
     [
         ("chrous", "there is no effect 'chrous'; did you mean 'chorus'?"),
-        ("reverb", "choose from chorus, "),
+        ("wobbulator", "choose from chorus, "),
         ("chorus dpeth_ms=1", "chorus has no parameter 'dpeth_ms'; did you mean 'depth_ms'?"),
         ("vibrato depth=1", "did you mean 'depth_cents'?"),
         ("chorus mix=2", "chorus: mix=2 is out of range; give a number from 0 to 1"),

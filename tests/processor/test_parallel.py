@@ -11,7 +11,7 @@ def test_branches_line_up_whatever_their_latencies():
     assert peak_db(fd.Parallel(fd.Chain(), fd.Transpose())(x, 16_000) - 2 * x) < -90
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_a_tree_is_the_sum_of_its_branches_in_any_blocks():
     x = noise(3001, 2)
     early, fraction, quiet = fd.Delay(samples=-300), fd.Delay(samples=0.37), fd.Gain(gain_db=-6)

@@ -55,7 +55,7 @@ def test_parameter_glides_smoothly_and_lands_exactly():
     assert y[-1] == 0.25
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_glide_does_not_depend_on_the_blocks():
     outputs = []
     for sizes in [], [1, 0, 7, 300] * 70:
@@ -135,7 +135,7 @@ def test_block_of_another_width_or_type_is_refused():
         gain.process(np.ones((4, 2)))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("channels", [1, 2, 3])
 def test_any_memory_layout_goes_through(channels):
     x, gain = noise(600, channels), Gain(gain=0.5).prepare(48000, channels)

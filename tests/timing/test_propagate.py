@@ -63,7 +63,7 @@ def test_each_microphone_has_its_own_delay_and_gain():
     ids=["passing", "circling", "fleeing", "nearly sonic"],
 )
 @pytest.mark.parametrize("sway", [0, 0.4], ids=["resting", "swaying"])
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_any_path_matches_the_time_of_emission_found_by_bisection(path, hertz, sway):
     microphone = [1, -1, 0.2] + sway * np.c_[np.sin(9 * TIMES), TIMES, np.cos(7 * TIMES)]
     early, late = TIMES - 5, TIMES
@@ -134,7 +134,7 @@ def test_a_large_grid_of_microphones_is_no_path():
     assert y[-1, :100] == pytest.approx(1 / (1 + 2 * np.arange(100)))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("shape", [None, "monotone", "linear"])
 def test_waypoints_sound_as_the_path_through_them(shape):
     times = np.array([0.05, 0.13, 0.3, 0.42])
@@ -146,7 +146,7 @@ def test_waypoints_sound_as_the_path_through_them(shape):
     assert level_db(y - fd.propagate(tone(3000), RATE, dense[:, 0], dense[:, 1:]), y) < -150
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_an_approach_near_the_speed_of_sound_is_heard_whole():
     """Four seconds of sound arrive within a fortieth of a second."""
     times, speed = np.arange(200000) / RATE, 341

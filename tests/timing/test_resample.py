@@ -132,7 +132,7 @@ def test_equal_rates_return_the_input_at_once():
     assert resampler.flush().shape == (0,)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("rates", [*RATES, (1, 1), (300, 1), (1, 300)])
 @pytest.mark.parametrize("quality", ["high", "best"])
 def test_blocks_do_not_matter(rates, quality):
@@ -146,7 +146,7 @@ def test_blocks_do_not_matter(rates, quality):
         assert np.array_equal(y, fd.resample(x, *rates, quality=quality), equal_nan=True)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("first", "ratios"),
     [

@@ -309,7 +309,7 @@ def test_a_note_that_looks_like_a_midi_number_is_hertz_and_says_so():
         fd.pluck(60, 0.01, RATE)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_wild_playing_stays_finite_and_then_falls_asleep():
     rng = np.random.default_rng(2)
     strings = fd.Strings(voices=3, stiffness=1, dry=0)

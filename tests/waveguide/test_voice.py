@@ -130,7 +130,7 @@ def test_a_full_preset_sounds_the_same_in_any_blocks():
     assert np.concatenate(blocks) == pytest.approx(strings(silence, RATE), abs=1e-12)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_the_strongest_coupling_of_unisons_dies_away():
     strings = fd.Strings(
         prompt_share=0.95, prompt_decay=1, detune_cents=0, coupling=1, brightness=1, decay_s=0.5

@@ -46,7 +46,9 @@ class Table:
             row = rows[n]
             word = row.branches + (row.word if row.is_first or n == first else "")
             line = Text(f"{'>' if n == selected else ' '} {word:{word_width}}  ")
-            line.append_text(self._parameter(row, name_width, is_selected=n == selected))
+            line.append_text(
+                self._parameter(row, name_width, width - len(line), is_selected=n == selected)
+            )
             if row.effect and row.effect.bypass:
                 line.stylize(OFF)
             lines.append(line)
@@ -68,15 +70,20 @@ class Table:
             rule.append(f" {len(rows)} more {where}: {words} ", "not dim bold")
         return rule.append(self._rule * (width - len(rule)))
 
-    def _parameter(self, row: Row, name_width: int, *, is_selected: bool) -> Text:
+    def _parameter(self, row: Row, name_width: int, width: int, *, is_selected: bool) -> Text:
         if not (knob := row.knob):
             return Text("off" if row.effect and row.effect.bypass else "")
         has_source = knob.has_source
         value = ",".join(f"{now:.4g}" for now in knob.values) if has_source else knob.text
         label = f"{knob.name:{name_width}} {value:>{VALUE_WIDTH}} "
-        line = Text.assemble((label, "bold reverse" if is_selected else ""), " ", self._dial(knob))
-        line.append(self._controllers(knob.target, "  "), "dim")
-        return line.append(f"  {knob.text}", "magenta") if has_source else line
+        line = Text.assemble((label, "bold reverse" if is_selected else ""), " ")
+        notes = Text(self._controllers(knob.target, "  "), "dim")
+        if has_source:
+            notes.append(f"  {knob.text}", "not dim magenta")
+        # A source that is cut off reads as another one, so it takes the dial's place if it must.
+        if not has_source or len(line) + DIAL_WIDTH + len(notes) <= width:
+            line.append_text(self._dial(knob))
+        return line.append_text(notes)
 
     def _dial(self, knob: Knob) -> Text:
         low, high = knob.declared.low, knob.declared.high

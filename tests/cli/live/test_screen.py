@@ -58,7 +58,7 @@ def test_it_shows_trees_sources_and_footswitches(draw):
         "lfo:0.1:0.5:1/4\n",
         "-20 dB CLIP gain +3 dB",
     ):
-        assert shown in text
+        assert shown in text, text
     assert "more" not in text and text.count("CLIP") == 1
 
 

@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 
 import fdengine as fd
-from tests.reference import EVERY, held, in_blocks, moving, noise, peak_db
+from tests.reference import EVERY, KINDS, held, in_blocks, moving, noise, peak_db
 
 pytestmark = pytest.mark.filterwarnings("ignore:a delay of")
+# Each name compiles its own kernels. CI takes the ends of each family, and one of each kind.
+QUICK = *KINDS, "lagrange1", "lagrange2", "lagrange15", "thiran1", "thiran8", "sinc8", "sinc128"
+NAMES = [
+    name if name in QUICK else pytest.param(name, marks=pytest.mark.platforms) for name in EVERY
+]
 IMPULSE = np.eye(1, 300, dtype="float32")[0]
 
 
@@ -17,7 +22,7 @@ def test_lagrange3_at_the_end_of_the_line_has_its_four_taps_and_nothing_else():
     np.testing.assert_allclose(y, wanted, rtol=2e-7, atol=0)
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize("name", NAMES)
 def test_shipped_faults_are_absent(name):
     line = fd.DelayLine(64, name, max_block=1)
 
@@ -34,17 +39,17 @@ def test_shipped_faults_are_absent(name):
     assert fresh(IMPULSE, 0.25).tolist() == [0.75, 0.25] + [0] * 298, "0.25 cannot be had"
 
 
-@pytest.mark.parametrize("name", EVERY)
+@pytest.mark.parametrize("name", NAMES)
 def test_moving_delay_matches_the_plain_reference(name):
     x = noise(200)
     delays = np.r_[np.linspace(80, 78, 120), np.random.default_rng(0).uniform(0, 80, 80)]
     assert peak_db(fd.DelayLine(80, name).process(x, delays) - moving(name, x, delays)) < -100
 
 
-@pytest.mark.parametrize("order", range(1, 9))
-def test_thiran_leaves_no_transient_on_the_worst_signal(order):
+@pytest.mark.parametrize("name", [name for name in NAMES if "thiran" in str(name)])
+def test_thiran_leaves_no_transient_on_the_worst_signal(name):
     """Full scale at Nyquist excites the slowest pole, which is slowest at the ends of its range."""
-    name, x = f"thiran{order}", np.resize(np.float32([1, -1]), 300)
+    x = np.resize(np.float32([1, -1]), 300)
     for before, after in (10.2, 10.8), (10.2, 25.7), (30.0, 20.5), (20.5, 20.4999):
         delays = np.where(np.arange(300) < 150, before, after)
         y = fd.DelayLine(40, name).process(x, delays)

@@ -41,7 +41,7 @@ def test_the_end_values_hold_bit_for_bit():
     assert np.array_equal(y[1921:-96], x[2017:])
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     "curve",
     [

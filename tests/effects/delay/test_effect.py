@@ -72,7 +72,7 @@ def test_a_change_of_any_size_does_not_click_and_then_is_exact(new):
     assert peak_db((y - tone(1000, np.arange(24000) - new))[11000 + FADE :]) < -100
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_changes_wait_for_the_fade_before_them_whatever_the_blocks():
     x, changes = noise(8000), {1000: {"samples": 300}, 1100: {"samples": 7}, 1200: {"samples": 50}}
     heads = [np.r_[np.zeros(delay), x[:-delay]] for delay in (100, 300, 50)]

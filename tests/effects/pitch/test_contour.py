@@ -51,7 +51,7 @@ def test_times_say_when_a_note_begins_changes_and_ends():
     assert 0 <= found.confidence[outside].min() <= found.confidence[outside].max() < 0.7
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     "change",
     [
@@ -67,7 +67,7 @@ def test_the_pitch_survives(change):
     np.testing.assert_allclose(found.hz[30:-30], hz_of(55.3), rtol=1e-4)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("hz", "options"), [(27.5, {"lowest_hz": 25}), (4186, {"highest_hz": 4200})]
 )

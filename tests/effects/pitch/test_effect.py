@@ -231,7 +231,7 @@ def test_a_shift_set_while_running_is_as_clean():
     assert_clean(errors(y[18000:], RATE, 123 * 2 ** (9.5 / 12), 1))
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("rate", "lowest_hz"), [(8000, 320), (8000, 20), (44100, 80), (96000, 320), (384000, 150)]
 )

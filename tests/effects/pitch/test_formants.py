@@ -74,7 +74,7 @@ def test_bursts_come_no_later_and_stay_as_sharp(shifter, semitones):
         assert measure(kept, heard) < max(measure(plain, heard) + 3, -40)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize("effect", [fd.PitchShift, fd.Transpose, fd.Harmony, fd.PitchCorrect])
 @pytest.mark.parametrize(("rate", "frames"), [(1, 3000), (700, 3000), (1e6, 50_000)])
 def test_the_filter_and_the_tracker_run_at_any_sample_rate(effect, rate, frames):

@@ -104,7 +104,7 @@ def test_voices_join_and_leave_while_it_runs():
         )
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_midi_voices_sing_the_held_notes_whatever_is_sung():
     harmony = wet(midi=True, keep_formants=False).prepare(RATE)
     sung = np.split(sine(np.r_[held(58.4, 1, 0.4), held(63.3, 1, 0.4)]), 4)

@@ -113,7 +113,7 @@ def test_a_tape_is_silent_while_it_stands_and_ends_if_it_stops_for_good():
     assert abs(np.diff(y[200:])).max() < 0.07
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     "options",
     [
@@ -134,6 +134,7 @@ def test_a_stream_in_any_blocks_is_the_whole_signal_twice_over(options):
         np.testing.assert_array_equal(y, wanted)
 
 
+@pytest.mark.platforms
 def test_float64_keeps_its_type_and_agrees():
     x = tone(440, 4000)
     y = fd.stretch(x.astype("float64"), RATE, 0.9)

@@ -245,7 +245,7 @@ def stream(x, rate, window_ms, block_sizes):
     return np.concatenate(blocks)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 @pytest.mark.parametrize(
     ("rate", "window_ms"), [(1, 10), (8000, 10), (8000, 170), (48000, 170), (384000, 10)]
 )

@@ -140,7 +140,7 @@ def test_an_lfo_in_beats_changes_tempo_without_a_jump():
     np.testing.assert_allclose(y, np.sin(2 * np.pi * turns), atol=1e-8)
 
 
-@pytest.mark.bounds
+@pytest.mark.kernels
 def test_a_source_and_a_number_take_over_from_each_other_with_a_glide():
     outputs = []
     for sizes in [], [1, 0, 7, 300] * 30:
