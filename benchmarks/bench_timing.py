@@ -3,8 +3,10 @@
 Speed: five seconds of stereo float32 noise in one call, least of several turns, per sample of
 output. Error: the largest difference from the true tone, of 100 tones up to 0.89 of the lower
 Nyquist frequency. A peer whose pass band is narrower droops there, so the error up to 0.5 is
-given too. Aliasing: the strongest line that any tone above that band leaves below it. Band edge:
-where a tone is 3 dB down. Estimates: 40 delays of one second of noise, shifted by the FFT.
+given too. Aliasing: the strongest line that any tone above that band leaves below it. Past Nyquist:
+the strongest line that a tone above the lower Nyquist frequency leaves anywhere or, going up, that
+any tone leaves beside itself. Band edge: where a tone is 3 dB down.
+Estimates: 40 delays of one second of noise, shifted by the FFT.
 Cost: five minutes of mono float32 at 48 kHz. Memory is the peak that tracemalloc sees, less the
 result.
 """
@@ -19,8 +21,14 @@ import fdengine as fd
 from benchmarks.measure import MissingPeer, least_times, print_table, verdict
 
 RATES = [(44100, 48000), (48000, 44100), (48000, 16000), (48000, 48002.4), (48000, 31415.9)]
-TARGET_DB, BAND = -95, 0.89
-MERITS = "Faster", "More accurate up to 0.5", f"More accurate up to {BAND}", "Less aliasing"
+BAND = 0.89
+# For each quality: its peer, how many times as fast as that it must be, and the most of each
+# figure in dB.
+TARGETS = {
+    "fdengine high": ("soxr HQ", 1.2, (-110, -110, -110, math.inf)),
+    "fdengine best": ("soxr VHQ", 1.0, (-120, -120, -140, -140)),
+}
+FIGURES = "Error to 0.5", f"Error to {BAND}", "Aliasing", "Past Nyquist"
 MAX_MEGABYTES = 150
 FRAMES, EDGE = 3000, 700  # at the lower rate
 
@@ -32,7 +40,8 @@ def resamplers():
     except ImportError as error:
         raise MissingPeer(f"{error.name} is missing; install it from PyPI") from error
     return {
-        "fdengine": fd.resample,
+        "fdengine high": fd.resample,
+        "fdengine best": lambda x, old, new: fd.resample(x, old, new, quality="best"),
         "soxr HQ": lambda x, old, new: soxr.resample(x, old, new, "HQ"),
         "soxr VHQ": lambda x, old, new: soxr.resample(x, old, new, "VHQ"),
         "libsamplerate medium": lambda x, old, new: samplerate.resample(
@@ -63,13 +72,29 @@ def error_db(resample, band, old, new):
     return decibels(np.abs(y - truth).max())
 
 
+def spectral_lines(resample, bands, old, new):
+    """A column of frequencies, as fractions of the lower Nyquist, and each tone's spectrum."""
+    y, _ = resampled_tones(resample, bands, old, new)
+    window = np.kaiser(len(y), 22)[:, np.newaxis]
+    lines = np.abs(fft.rfft(y * window, 4 * len(y), axis=0)) * 2 / window.sum()
+    return fft.rfftfreq(4 * len(y), min(old, new) / new / 2)[:, np.newaxis], lines
+
+
 def aliasing_db(resample, old, new):
     top = old / min(old, new)
     bands = np.r_[np.linspace(0.9, min(top, 1.2), 60), np.linspace(0.9, top, 60)]
-    y, _ = resampled_tones(resample, bands, old, new)
-    window = np.kaiser(len(y), 18)[:, np.newaxis]
-    lines = np.abs(fft.rfft(y * window, 4 * len(y), axis=0)) * 2 / window.sum()
-    return decibels(lines[fft.rfftfreq(4 * len(y), 1 / new) <= BAND * min(old, new) / 2].max())
+    frequencies, lines = spectral_lines(resample, bands, old, new)
+    return decibels((lines * (frequencies <= BAND)).max())
+
+
+def past_nyquist_db(resample, old, new):
+    if old > new:
+        bands = np.r_[np.linspace(1, min(old / new, 1.2), 60), np.linspace(1, old / new, 60)]
+    else:
+        bands = np.r_[np.linspace(0, BAND, 60), np.linspace(BAND, 0.994, 60)]
+    frequencies, lines = spectral_lines(resample, bands, old, new)
+    is_the_tone = (bands < 1) & (np.abs(frequencies - bands) < 0.01)
+    return decibels((lines * ~is_the_tone).max())
 
 
 def band_edge(resample, old, new):
@@ -81,24 +106,22 @@ def band_edge(resample, old, new):
 def compare_resamplers(old, new):
     peers = resamplers()
     x = np.random.default_rng(0).standard_normal((5 * old, 2), np.float32)
-    times = least_times({name: lambda f=f: f(x, old, new) for name, f in peers.items()}, 5)
-    rows, costs = [], {}
+    jobs = {name: lambda f=f: f(x, old, new) for name, f in peers.items()}
+    slow = {name: jobs.pop(name) for name in peers if name.startswith("libsamplerate")}
+    times, rows = least_times(jobs, 40) | least_times(slow, 2), []
     for name, resample in peers.items():
-        error, aliasing = error_db(resample, BAND, old, new), aliasing_db(resample, old, new)
-        midband = error_db(resample, 0.5, old, new)
-        costs[name] = times[name], midband, error, aliasing
-        speed = f"{times[name] / (x.size * new / old) * 1e9:.1f}"
-        figures = (f"{db:.0f}" for db in (midband, error, aliasing))
-        edge = f"{band_edge(resample, old, new):.2f}"
-        met = verdict(max(error, aliasing) <= TARGET_DB) if resample is fd.resample else ""
-        rows.append([name, speed, f"{times[name] / times['fdengine']:.2f}", *figures, edge, met])
-    header = ["Resampler", "ns/sample", "Time against ours", "Error to 0.5, dB"]
-    header += [f"Error to {BAND}, dB", "Aliasing, dB", "Band edge", f"Target {TARGET_DB} dB"]
-    print_table(f"{old} to {new} Hz", header, rows)
-    print("\nWhere they win:\n")
-    for column, merit in enumerate(MERITS):
-        winners = [name for name in peers if costs[name][column] < costs["fdengine"][column]]
-        print(f"- {merit}: {', '.join(winners) or 'none'}.")
+        figures = [error_db(resample, band, old, new) for band in (0.5, BAND)]
+        figures += [aliasing_db(resample, old, new), past_nyquist_db(resample, old, new)]
+        row = [name, f"{times[name] / (x.size * new / old) * 1e9:.1f}"]
+        row += [*(f"{db:.0f}" for db in figures), f"{band_edge(resample, old, new):.2f}", "", ""]
+        if name in TARGETS:
+            peer, wanted, limits = TARGETS[name]
+            gain = times[peer] / times[name]
+            row[-2] = f"{gain:.2f} times {peer}; {wanted}: {verdict(gain >= wanted)}"
+            row[-1] = verdict(all(np.less_equal(figures, limits)))
+        rows.append(row)
+    header = ["Resampler", "ns/sample", *(f"{figure}, dB" for figure in FIGURES), "Band edge"]
+    print_table(f"{old} to {new} Hz", [*header, "Speed target", "Accuracy target"], rows)
 
 
 def parabola(reference, other):

@@ -1,5 +1,7 @@
 """Changing the sample rate by any real ratio, with no added delay."""
 
+from __future__ import annotations
+
 import contextlib
 import functools
 import math
@@ -28,7 +30,8 @@ from fdengine.timing.resampling.quality import DESIGNS, Quality, checked_quality
 MAX_RATIO = 1024  # either way; the filters and the rings grow with it
 MAX_FALL = 16  # how far the ratio may fall while running; the rings are sized for it
 MIN_CHUNK = 64  # frames of output that the rings have room for at the lowest ratio
-MAX_SPARE_BYTES = 1 << 22  # of rings, in a resampler that is kept for the next call
+# `resample` keeps this many resamplers for later calls, if their rings are no larger than this.
+MAX_SPARES, MAX_SPARE_BYTES = 4, 1 << 20
 # Eight more than the antialiasing sinc has, so that it still serves at 1% above real time.
 TAPS = 72
 STREAM_TYPES = "float32", "float64", "complex64", "complex128"
@@ -72,8 +75,8 @@ def resample(
     return out
 
 
-# The resampler that `resample` used last. Making one takes as long as resampling a second of sound.
-_spare: dict[object, "Resampler"] = {}
+# Those that `resample` used last. Making one takes as long as resampling a second of sound.
+_spare: dict[object, Resampler] = {}
 
 
 def _resample_whole(
@@ -85,10 +88,11 @@ def _resample_whole(
     if resampler is None:
         resampler = Resampler(from_rate, to_rate, channels=channels, dtype=dtype, quality=quality)
     resampler._finish(block, out)
-    _spare.clear()
     if channels * resampler._rings[0].samples.nbytes <= MAX_SPARE_BYTES:
-        resampler._restart()
+        resampler._rewind()
         _spare[key] = resampler
+        for oldest in list(_spare)[:-MAX_SPARES]:
+            _spare.pop(oldest, None)
 
 
 def _channel_groups(signal: Samples, axis: int) -> Iterator[Samples]:
@@ -139,7 +143,7 @@ class Resampler:
         self._reader: Routine | None = None
         self._lock = threading.Lock()  # the kernel runs without the GIL, and trusts the clock
         self._flat = self._channels == 1
-        self._start()
+        self._set_speed(self._speed, self._speed.denominator)
 
     @property
     def ratio(self) -> float:
@@ -178,7 +182,8 @@ class Resampler:
         with self._lock:
             out = self._new_frames(self._frames_before(self._rings[0].written))
             self._finish(self._new_frames(0).view(self._dtype), out.view(self._dtype))
-            self._restart()
+            self._rewind()
+            self._set_speed(self._speed, self._speed.denominator)
         return out[:, 0] if self._flat else out
 
     def _finish(self, block: Samples, out: Samples) -> None:
@@ -202,20 +207,16 @@ class Resampler:
         ahead = (end - clock.whole) * phases - clock.phase
         return int(max(0, -(-ahead // (clock.step_whole * phases + clock.step_phase))))
 
-    def _restart(self) -> None:
+    def _rewind(self) -> None:
         for ring in self._rings:
             ring.samples[:], ring.written = 0, 0
-        self._start()
-
-    def _start(self) -> None:
         self._clock.whole = self._clock.phase = 0
-        self._set_speed(self._speed, self._speed.denominator)
 
     def _lookahead(self, speed: Fraction) -> int:
         return two_stage.lookahead(self._design, float(speed))
 
-    def _reader_for(self, speed: float) -> Routine:
-        return self._readers.reader(speed)
+    def _reader_for(self, speed: float, phases: int) -> Routine:
+        return self._readers.reader(speed, phases)
 
     def _change_speed(self, speed: Fraction) -> None:
         """Go on at this speed, with phases fine enough for any position."""
@@ -223,7 +224,7 @@ class Resampler:
 
     def _set_speed(self, speed: Fraction, phases: int) -> None:
         """`phases` is a multiple of the speed's denominator."""
-        if (reader := self._reader_for(float(speed))) is not self._reader:
+        if (reader := self._reader_for(float(speed), phases)) is not self._reader:
             self._converter = RateConverter(self._rings, self._clock, reader, self._dtype)
             self._reader = reader
         clock, self._speed = self._clock, speed
@@ -255,7 +256,7 @@ class Shifter(Resampler):
     def _lookahead(self, speed: Fraction) -> int:
         return reach(speed, self._taps)
 
-    def _reader_for(self, speed: float) -> Routine:
+    def _reader_for(self, speed: float, phases: int) -> Routine:
         if self._reader:  # its speed never changes
             return self._reader
         plain = new_reader(full_band_sinc(self._taps), self._dtype, causal=False)
@@ -291,7 +292,11 @@ def _decimal_fraction(number: float) -> Fraction:
 
 
 def _speed_between(from_rate: float, to_rate: float) -> Fraction:
-    rates = checks.number("from_rate", from_rate), checks.number("to_rate", to_rate)
+    return _exact_speed(checks.number("from_rate", from_rate), checks.number("to_rate", to_rate))
+
+
+@functools.lru_cache(16)
+def _exact_speed(*rates: float) -> Fraction:
     given = f"from_rate={rates[0]:.12g} and to_rate={rates[1]:.12g}"
     if min(rates) <= 0:
         raise ValueError(f"{given} must both be above 0")

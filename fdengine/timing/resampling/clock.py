@@ -5,8 +5,9 @@ from fdengine.native.state import Fields, State
 
 # A position is exact to one part in this many of a frame. A float64 holds the sum of two phases.
 MAX_PHASES = 1 << 52
-# The most frames of output that are read at once. Twice as many steps would overflow an int64.
-MAX_CHUNK = 1024
+# The most frames of output that are read at once. It is a whole number of the long filter's
+# blocks. The phases of 2048 steps would overflow an int64.
+MAX_CHUNK = 1520
 
 
 def make_clock() -> State:

@@ -2,6 +2,8 @@
 
 Its taps are cut into *tiles* of three that lie a vector apart. Neighbouring vectors of output
 then need the same vectors of input, so each load serves three multiply-adds.
+
+The taps are symmetric, but adding mirrored samples first is no faster: it runs out of registers.
 """
 
 import functools
@@ -12,40 +14,51 @@ from numpy.typing import NDArray
 
 from fdengine.checks import Floats, Samples, SampleType
 from fdengine.core.kernels.symmetric import in_every_lane
-from fdengine.native.compiler import kernel
+from fdengine.native import types
+from fdengine.native.compiler import array_type, kernel
 from fdengine.native.memory import item, load, registers, store
+from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
 from fdengine.native.vectors import LANES, fma, splat
 from fdengine.native.views import span
 
 TILE = 3
-BLOCK = 8 * LANES  # frames of output to a call
+BLOCK = 10 * LANES  # frames whose float32 sums stay in AVX's registers
 
 
-def make_fir(taps: Floats, offsets: NDArray[np.int64], dtype: SampleType) -> State:
-    """out[n] = sum(taps * source[n + offsets]). Offsets come in runs of TILE * LANES in a row."""
+def make_fir(taps: Floats, offsets: NDArray[np.int64], dtype: SampleType) -> Routine:
+    """`run(fir, source, start, mask, out)`: out[n] = sum(taps * source[start + n + offsets]).
+
+    The offsets come in runs of TILE * LANES in a row, and `out` is a whole number of blocks. The
+    mask wraps the start of each block in a ring, whose guard holds the rest; otherwise it is -1.
+    """
 
     def tiled(values: NDArray[np.generic]) -> Floats:
         return np.asarray(values.reshape(-1, TILE, LANES).swapaxes(1, 2).reshape(-1, TILE))
 
-    sizes = np.abs(tiled(taps)).max(axis=1)
-    # The smallest are summed first, which keeps the rounding error of float32 near one bit.
-    order = np.argsort(sizes, kind="stable")
-    return State(taps=in_every_lane(tiled(taps)[order], dtype), offsets=tiled(offsets)[order, 0])
+    # The smallest are summed first, which keeps float32's rounding error small.
+    order = np.argsort(np.abs(tiled(taps)).max(axis=1), kind="stable")
+    state = State(taps=in_every_lane(tiled(taps)[order], dtype), offsets=tiled(offsets)[order, 0])
+    row = array_type(dtype)
+    return Routine(_fir_kernel(dtype), types.none(row, types.int64, types.int64, row), state)
+
+
+@kernel
+def whole_blocks(frames: int) -> int:
+    return (frames + BLOCK - 1) // BLOCK * BLOCK
 
 
 @functools.cache
-def fir_kernel(dtype: SampleType) -> Callable[..., None]:
-    """The kernel `filter_block(fir, source, start, out)`: BLOCK frames, from frame `start` on."""
-    together = 32 // np.dtype(dtype).itemsize  # as many sums as fill half of AVX's registers
+def _fir_kernel(dtype: SampleType) -> Callable[..., None]:
+    together = BLOCK // LANES // (np.dtype(dtype).itemsize // 4)  # vectors of output
 
     @kernel
-    def filter_block(fir: Fields, source: Samples, start: int, out: Samples) -> None:
+    def apply_fir(fir: Fields, source: Samples, start: int, mask: int, out: Samples) -> None:
         taps, offsets = fir.taps, fir.offsets
-        for n in range(0, BLOCK, together * LANES):
-            sums = registers(together, splat(source.dtype.type(0)))
+        for n in range(0, len(out), together * LANES):
+            sums, oldest = registers(together, splat(source.dtype.type(0))), (start + n) & mask
             for tile in range(len(offsets)):
-                window = span(source, start + n + item(offsets, tile), (together + 2) * LANES)
+                window = span(source, oldest + item(offsets, tile), (together + 2) * LANES)
                 at = TILE * LANES * tile
                 a, b, c = load(taps, at), load(taps, at + LANES), load(taps, at + 2 * LANES)
                 first, second = load(window, 0), load(window, LANES)
@@ -56,4 +69,4 @@ def fir_kernel(dtype: SampleType) -> Callable[..., None]:
             for v in range(together):
                 store(out, n + LANES * v, sums[v])
 
-    return filter_block
+    return apply_fir

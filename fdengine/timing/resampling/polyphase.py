@@ -1,14 +1,17 @@
 """A short polyphase filter that reads rings at any evenly spaced positions.
 
 The fraction of a frame is cut into segments. In each, every tap is a polynomial in the place
-within the segment. The taps of eight frames are worked out once, and serve all the channels.
-A filter of more than 16 taps is applied in sections of 16, whose results add up.
+within the segment. A ratio such as 160/147 visits only a few phases, so each has a segment of its
+own, with constant taps.
+
+The taps of eight frames are worked out once, and serve all the channels. A filter of more than 16
+taps is applied in sections of 16, whose results add up.
 """
 
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,15 +20,21 @@ from fdengine.native import types
 from fdengine.native.compiler import kernel
 from fdengine.native.memory import item, load, registers, store
 from fdengine.native.routine import Routine
-from fdengine.native.shuffles import deinterleave
 from fdengine.native.state import Fields, State
-from fdengine.native.vectors import LANES, Vector, convert, floor, fma, splat, where
+from fdengine.native.vectors import LANES, Vector, convert, floor, fma, lane_numbers, splat, where
 from fdengine.native.views import aligned_zeros, span
 from fdengine.timing.resampling.clock import position
 from fdengine.timing.resampling.converter import reader_signature
 from fdengine.timing.resampling.quality import Design, short_filter
 
 SECTION = 2 * LANES
+MAX_EXACT_TAPS = 1 << 14  # in a table of all the phases; a larger one would not stay in the cache
+
+
+class TableShape(NamedTuple):
+    segments: int
+    taps: int
+    powers: int  # 1 if the segments are the phases
 
 
 def short_taps(design: Design, stretch: float) -> int:
@@ -34,20 +43,26 @@ def short_taps(design: Design, stretch: float) -> int:
     return LANES if taps <= LANES else SECTION * math.ceil(taps / SECTION)
 
 
-def make_polyphase(
-    design: Design, stretch: float, scale: int, max_frames: int, dtype: SampleType
-) -> Routine:
+def table_shape(design: Design, stretch: float, phases: int) -> TableShape:
+    """For positions that are multiples of 1 / phases. Stretches near each other share a shape."""
+    taps = short_taps(design, stretch)
+    if phases * taps <= MAX_EXACT_TAPS:
+        return TableShape(phases, taps, 1)
+    # The least stretch that has this many taps needs the most segments.
+    segments = math.ceil(design.segments / max(2, (taps - SECTION) / design.short_frames))
+    return TableShape(segments, taps, design.powers)
+
+
+def make_polyphase(shape: TableShape, scale: int, max_frames: int, dtype: SampleType) -> Routine:
     """`run(polyphase, rings, clock, out, at, first, count, origin, offset)`
 
     This reads `count` of the clock's frames, from its frame `first` on, into out[:, at:], and up
     to a vector more. A frame at position p is read at scale * p - origin + offset in the rings.
     The offset is not negative. Call `set_stretch` first.
     """
-    taps = short_taps(design, stretch)
-    # The least stretch that has this many taps needs the most segments.
-    segments = math.ceil(design.segments / max(2, (taps - SECTION) / design.short_frames))
+    segments, taps, powers = shape
     state = State(
-        table=aligned_zeros(segments * taps * design.powers, dtype),
+        table=aligned_zeros(math.prod(shape), dtype),
         taps=taps,
         segments=segments,
         scale=scale,
@@ -58,28 +73,58 @@ def make_polyphase(
         places=aligned_zeros(max_frames + LANES, dtype),
     )
     signature = reader_signature(dtype, *[types.int64] * 4, types.float64)
-    return Routine(_polyphase_kernel(min(taps, SECTION) // LANES, design.powers), signature, state)
+    return Routine(_polyphase_kernel(min(taps, SECTION) // LANES, powers), signature, state)
 
 
-def set_stretch(polyphase: Routine, design: Design, stretch: float) -> None:
-    """Fill the table. The stretch must have the `short_taps` that the routine was made for."""
-    state = polyphase.state
-    state.table[:] = _table(design, stretch, state.taps, state.segments)
+def set_stretch(polyphase: Routine, design: Design, stretch: float, shape: TableShape) -> None:
+    """Fill the table, which was made with this shape."""
+    polyphase.state.table[:] = _table(design, stretch, shape)
 
 
 @functools.lru_cache(8)
-def _table(design: Design, stretch: float, taps: int, segments: int) -> Floats:
+def _table(design: Design, stretch: float, shape: TableShape) -> Floats:
     """Polynomials through Chebyshev nodes, as (segments, vectors of taps, powers, LANES)."""
-    nodes = (np.polynomial.chebyshev.chebpts1(design.powers) + 1) / 2
+    segments, taps, powers = shape
+    nodes, to_powers = _nodes(powers)
     fractions = (np.arange(segments)[:, np.newaxis] + nodes) / segments
     distance = np.arange(1 - taps // 2, 1 + taps // 2) - fractions[..., np.newaxis]
     at_nodes = short_filter(design, distance / stretch) / stretch
-    powers = np.linalg.inv(np.vander(nodes)) @ at_nodes  # the highest comes first
-    return np.asarray(powers.reshape(segments, design.powers, -1, LANES).swapaxes(1, 2).ravel())
+    terms = to_powers @ at_nodes
+    return np.asarray(terms.reshape(segments, powers, -1, LANES).swapaxes(1, 2).ravel())
+
+
+@functools.cache
+def _nodes(powers: int) -> tuple[Floats, Floats]:
+    """Places in a segment, and the matrix from taps there to a polynomial, highest power first."""
+    nodes = (np.polynomial.chebyshev.chebpts1(powers) + 1) / 2 if powers > 1 else np.zeros(1)
+    return nodes, np.linalg.inv(np.vander(nodes))
 
 
 @kernel
-def _list_positions(
+def _list_phases(
+    state: Fields, clock: Fields, first: int, count: int, offset: float, row_length: int
+) -> int:
+    """Like `_list_places`, where every position is at the start of a segment."""
+    starts, rows, segments = state.starts, state.rows, state.segments
+    per_phase, anchor = state.scale * segments // clock.phases, position(clock, first)[0]
+    for lane in range(LANES):
+        whole, phase = position(clock, first + lane)
+        carry, segment = divmod(phase * per_phase + int(offset * segments + 0.5), segments)
+        starts[lane], rows[lane] = state.scale * (whole - anchor) + carry, segment * row_length
+    step = LANES * (clock.step_whole * clock.phases + clock.step_phase) * per_phase
+    step_whole, step_segments = divmod(step, segments)
+    wholes, at, size = load(starts, 0), load(rows, 0), segments * row_length
+    for n in range(LANES, count, LANES):
+        at += step_segments * row_length
+        wholes += where(at >= size, splat(np.int32(step_whole + 1)), step_whole)
+        at = where(at >= size, at - size, at)
+        store(starts, n, wholes)
+        store(rows, n, at)
+    return int(anchor)
+
+
+@kernel
+def _list_places(
     state: Fields, clock: Fields, first: int, count: int, offset: float, row_length: int
 ) -> int:
     """Fill starts, rows and places. Returns the frame of input that the starts count from.
@@ -110,23 +155,28 @@ def _list_positions(
 
 
 @kernel
-def _sum_pairs(a: Vector, b: Vector) -> Vector:
-    even, odd = deinterleave(a, b)
-    return even + odd
+def _butterfly(a: Vector, b: Vector, bit: int) -> Vector:
+    """Add lanes whose numbers differ in this bit: of a where it is clear, and else of b."""
+    is_a = (lane_numbers() & bit) == 0
+    swapped = others = where(is_a, b, a)
+    for lane in range(LANES):  # LLVM makes one shuffle of this
+        swapped = where(lane_numbers() == lane, others[lane ^ bit], swapped)
+    return where(is_a, a, b) + swapped
 
 
 @kernel
 def _totals(sums: Any) -> Vector:
     """The horizontal sums of eight vectors, as one vector."""
-    low = _sum_pairs(_sum_pairs(sums[0], sums[1]), _sum_pairs(sums[2], sums[3]))
-    high = _sum_pairs(_sum_pairs(sums[4], sums[5]), _sum_pairs(sums[6], sums[7]))
-    return _sum_pairs(low, high)
+    low = _butterfly(_butterfly(sums[0], sums[1], 1), _butterfly(sums[2], sums[3], 1), 2)
+    high = _butterfly(_butterfly(sums[4], sums[5], 1), _butterfly(sums[6], sums[7], 1), 2)
+    return _butterfly(low, high, 4)
 
 
 @functools.cache
 def _polyphase_kernel(vectors: int, powers: int) -> Callable[..., None]:
     """A section has this many vectors of taps. With both constant, the loops are unrolled."""
     all_vectors = LANES * vectors
+    list_positions = _list_phases if powers == 1 else _list_places
 
     @kernel
     def work_out_taps(table: Samples, row: int, place: Vector) -> Vector:
@@ -175,7 +225,7 @@ def _polyphase_kernel(vectors: int, powers: int) -> Callable[..., None]:
         origin: int,
         offset: float,
     ) -> None:
-        anchor = _list_positions(state, clock, first, count, offset, powers * state.taps)
+        anchor = list_positions(state, clock, first, count, offset, powers * state.taps)
         base = state.scale * anchor - origin + 1 - state.taps // 2
         for tap in range(0, state.taps, SECTION):
             add_section(state, rings, base, tap, out, at, count)

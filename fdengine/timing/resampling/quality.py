@@ -50,8 +50,22 @@ def checked_quality(quality: object) -> Quality:
 def short_filter(design: Design, distance: Floats) -> Floats:
     """The impulse response at these distances from the centre. Its area is 1."""
     inside = (1 - (2 * distance / design.short_frames) ** 2).clip(0)
-    # Less 1, the window ends at zero, and so the taps are continuous in the distance.
-    return np.asarray((np.i0(_beta(design) * np.sqrt(inside)) - 1) / _window_spectrum(design, 0.0))
+    window = np.zeros_like(inside)
+    for term in _window_series(design):  # Horner's rule, which is several times as fast as np.i0
+        window += term
+        window *= inside
+    return window
+
+
+@functools.cache
+def _window_series(design: Design) -> Floats:
+    """I0(beta sqrt(x)) - 1 as a series in x, from its highest power down to the first, and scaled.
+
+    Less 1, the window ends at zero, and so the taps are continuous in the distance.
+    """
+    beta = _beta(design)
+    terms = np.cumprod((beta / 2 / np.arange(1, 2 * math.ceil(beta))) ** 2)
+    return np.asarray(terms[::-1] / _window_spectrum(design, 0.0))
 
 
 @functools.cache
