@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadgroup
+# The kernels again, with bounds checks and for a CPU without AVX2.
+CHECKED_PYTEST := NUMBA_BOUNDSCHECK=1 NUMBA_CPU_NAME=generic $(PYTEST) -m kernels
 
 LIVE_PACKAGES := libportaudio2 jackd2 pulseaudio pulseaudio-utils libasound2-plugins
 PIPE_PACKAGES := sox ffmpeg
@@ -20,11 +22,12 @@ demo: .venv/has-plot
 test: lint
 	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(C_PACKAGES)
 	$(PYTEST) -rs
-	NUMBA_BOUNDSCHECK=1 NUMBA_CPU_NAME=generic $(PYTEST) -m "kernels and not platforms"
+	$(CHECKED_PYTEST) tests/core/test_contracts.py tests/native
 
 # Other systems, plug-in hosts and long matrices, which are too slow for CI.
 test-platforms: .venv/has-dev
 	sh .ci/debian-packages $(LIVE_PACKAGES) $(PIPE_PACKAGES) $(PLATFORM_PACKAGES)
+	$(CHECKED_PYTEST)
 	$(PYTEST) -rs -m platforms
 
 # The tests again, on the lowest version of every dependency.

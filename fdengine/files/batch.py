@@ -9,8 +9,8 @@ from collections.abc import Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import fdengine  # for `Stretch`, which is slow to import, and so is named only in annotations
 from fdengine import checks
 from fdengine.errors import Error
 from fdengine.files import folders, workers
@@ -23,9 +23,6 @@ from fdengine.formats.audio.containers import SampleFormatName
 from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
 
-if TYPE_CHECKING:
-    from fdengine.files.stretch import Stretch
-
 MANY_FILES = 256  # from here on, worker processes save more than their start-up time
 
 
@@ -37,7 +34,7 @@ def render_many(
     ext: str | None = None,
     skip_done: bool = False,
     executor: Executor | None = None,
-    stretch: Stretch | None = None,
+    stretch: fdengine.Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     keep_length: bool = False,

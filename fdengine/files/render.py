@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import fdengine  # for `Stretch`, which is slow to import, and so is named only in annotations
 from fdengine import checks
 from fdengine.files.output import Output, Progress, write_blocks
 from fdengine.files.pipeline import Sound
@@ -18,9 +18,6 @@ from fdengine.processor import Processor, Tempo
 from fdengine.processor.base import checked_processor
 from fdengine.timing.resampling.quality import Quality, checked_quality
 
-if TYPE_CHECKING:
-    from fdengine.files.stretch import Stretch
-
 # A sample rate that is one of these was nearly always meant as kilohertz.
 _KILOHERTZ = 8, 11.025, 16, 22.05, 24, 32, 44.1, 48, 88.2, 96, 176.4, 192
 
@@ -30,7 +27,7 @@ def render(
     target: PathLike,
     processor: Processor | None = None,
     *,
-    stretch: Stretch | None = None,
+    stretch: fdengine.Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
     quality: Quality = "high",
@@ -90,7 +87,7 @@ class Job:
     keep_length: bool = False
     output: Output = field(default_factory=Output)
     bpm: float | None = None
-    stretch: Stretch | None = None
+    stretch: fdengine.Stretch | None = None
     quality: Quality = "high"
 
     def __post_init__(self) -> None:

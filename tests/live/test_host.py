@@ -275,6 +275,7 @@ def _growth_over_many_streams(count):
     return _resources() - before
 
 
+@pytest.mark.platforms
 def test_two_hundred_streams_leak_nothing(jack_installed):
     with Server(block=64) as quick, Player(quick.environment) as fresh:
         descriptors, memory = fresh(_growth_over_many_streams, 200)
