@@ -192,8 +192,13 @@ def draw(ns, errors):
         point = ns[name], error[tone]
         if name in OURS:
             axes.plot(*point, "o", color="black", label="fdengine" if name == OURS[0] else None)
-            crowded = name in ("linear", "sinc16")  # a neighbour lies just to their right
-            beside = {"xytext": (-6 if crowded else 6, -3), "ha": "right" if crowded else "left"}
+            crowded = name.startswith(
+                ("linear", "oversampled")
+            )  # a neighbour lies just to the right
+            beside = {
+                "xytext": (-6 if crowded else 6, 3 if name == "sinc16" else -3),
+                "ha": "right" if crowded else "left",
+            }
             axes.annotate(name, point, textcoords="offset points", size=8, **beside)
         else:
             axes.plot(*point, next(markers), label=name, fillstyle="none", markersize=8)
