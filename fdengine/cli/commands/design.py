@@ -27,9 +27,7 @@ def command(
         list[str],
         typer.Argument(
             metavar="METHOD",
-            help="One or more of these. FIR: lagrange, truncated_sinc, spline_sinc, windowed_sinc, "
-            "least_squares, stochastic, minimax, oetken. Allpass: thiran, allpass_least_squares, "
-            "allpass_minimax. Variable: farrow, which is minimax, and farrow_least_squares.",
+            help="One or more of the methods above.",
             show_default=False,
         ),
     ],
@@ -124,6 +122,10 @@ def command(
     """Design fractional-delay filters, and compare them.
 
     Prints the coefficients, the peak error over the band, and the usable bandwidth.
+
+    The FIR methods are lagrange, truncated_sinc, spline_sinc, windowed_sinc, least_squares,
+    stochastic, minimax and oetken. The allpasses are thiran, allpass_least_squares and
+    allpass_minimax. The variable filters are farrow, which is minimax, and farrow_least_squares.
 
     \b
     fdengine design minimax --taps 16 --delay 7.25 --band 0.8 --plot response.png
