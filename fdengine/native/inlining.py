@@ -25,7 +25,33 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _StopAtLlvm(compiler.Compiler):
+# The passes of Numba's that the package's own kernels need. The others serve Python that only a
+# user's kernel may hold, such as inner functions, or they count references, which no kernel does.
+_NEEDED_PASSES = {
+    "translate_bytecode",
+    "fixup_args",
+    "ir_processing",
+    "generic_rewrites",
+    "reconstruct_ssa",
+    "nopython_type_inference",
+    "strip_phis",
+    "annotate_types",
+    "native_lowering",
+    "nopython_backend",
+}
+
+
+class Lean(compiler.Compiler):
+    """Numba's compiler, which skips the passes that the package's own kernels have no use for."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        if self.state.func_id.modname.startswith("fdengine."):
+            pipeline.passes[:] = [p for p in pipeline.passes if p[0].name() in _NEEDED_PASSES]
+        return [pipeline]
+
+
+class _StopAtLlvm(Lean):
     def compile_extra(self, function: FunctionType) -> Any:
         context = self.state.targetctx
         self.state.library = _Unoptimised(context.codegen(), function.__qualname__)
