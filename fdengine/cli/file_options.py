@@ -57,6 +57,13 @@ Channels = Annotated[
 SampleRate = Annotated[
     float | None, typer.Option(metavar="HZ", help="Resample the result to this rate.")
 ]
+Quality = Annotated[
+    str,
+    typer.Option(
+        metavar="high|best",
+        help="Of resampling. With best, nothing above -140 dB folds back from past Nyquist.",
+    ),
+]
 KeepLength = Annotated[
     bool, typer.Option("--keep-length", help="End where the input ends, without the tail.")
 ]

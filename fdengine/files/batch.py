@@ -22,6 +22,7 @@ from fdengine.formats.audio import containers
 from fdengine.formats.audio.containers import SampleFormatName
 from fdengine.formats.problems import PathLike, explained, file_name
 from fdengine.processor import Processor
+from fdengine.timing.resampling.quality import Quality
 
 MANY_FILES = 256  # from here on, worker processes save more than their start-up time
 
@@ -37,6 +38,7 @@ def render_many(
     stretch: fdengine.Stretch | None = None,
     channels: int | None = None,
     sample_rate: float | None = None,
+    quality: Quality = "high",
     keep_length: bool = False,
     sample_format: SampleFormatName | None = None,
     dither: bool = False,
@@ -67,7 +69,7 @@ def render_many(
     output = Output(
         sample_format=sample_format, dither=dither, normalize=normalize, gain_db=gain_db
     )
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch=stretch)
+    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch, quality)
     outcomes = run_batch(
         folder, out_folder, job, ext=ext, skip_done=skip_done, executor=executor, progress=progress
     )

@@ -39,7 +39,7 @@ def command(
         ),
     ] = None,
     skip_done: Annotated[
-        bool, typer.Option("--skip-done", help="Keep outputs that are newer than their inputs.")
+        bool, typer.Option("--skip-done", help="Keep outputs not older than their inputs.")
     ] = False,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", help="Files at a time. By default, one a core.")
@@ -55,6 +55,7 @@ def command(
     tape: speeds.Tape = False,
     channels: options.Channels = None,
     sample_rate: options.SampleRate = None,
+    quality: options.Quality = "high",
     keep_length: options.KeepLength = False,
     sample_format: options.SampleFormat = None,
     dither: options.Dither = False,
@@ -73,6 +74,7 @@ def command(
     from fdengine.files.batch import run_batch
     from fdengine.files.output import Output
     from fdengine.files.render import Job
+    from fdengine.timing.resampling.quality import checked_quality
 
     if dask is not None and jobs is not None:
         raise ValueError("--jobs is for this machine, and --dask for a cluster; give only one")
@@ -81,7 +83,16 @@ def command(
     )
     processor = options.chosen_processor(effects, preset)
     stretch = speeds.chosen_stretch(speed, length, from_bpm, to_bpm, tape=tape)
-    job = Job(processor, channels, sample_rate, keep_length, output, bpm, stretch)
+    job = Job(
+        processor,
+        channels,
+        sample_rate,
+        keep_length,
+        output,
+        bpm,
+        stretch,
+        checked_quality(quality),
+    )
     cluster = contextlib.nullcontext() if dask is None else _dask_executor(dask)
     with cluster as executor, progress_bar(folder) as progress:
         outcomes = run_batch(

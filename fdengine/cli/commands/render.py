@@ -13,6 +13,7 @@ def command(
     bpm: options.Bpm = None,
     channels: options.Channels = None,
     sample_rate: options.SampleRate = None,
+    quality: options.Quality = "high",
     keep_length: options.KeepLength = False,
     sample_format: options.SampleFormat = None,
     dither: options.Dither = False,
@@ -30,6 +31,7 @@ def command(
     fdengine render in.wav out.flac pitch semitones=7 chorus rate_hz=0.8
     """
     from fdengine.files.render import render
+    from fdengine.timing.resampling.quality import checked_quality
 
     _require_two_files(target, effects or [])
     with progress_bar(Path(target).name) as progress:
@@ -39,6 +41,7 @@ def command(
             options.chosen_processor(effects, preset),
             channels=channels,
             sample_rate=sample_rate,
+            quality=checked_quality(quality),
             keep_length=keep_length,
             sample_format=sample_format,
             dither=dither,

@@ -13,13 +13,7 @@ def command(
     sample_rate: Annotated[
         float, typer.Option(metavar="HZ", help="The new rate, which need not be a whole number.")
     ],
-    quality: Annotated[
-        str,
-        typer.Option(
-            metavar="high|best",
-            help="With best, nothing above -140 dB folds back from past Nyquist.",
-        ),
-    ] = "high",
+    quality: options.Quality = "high",
     sample_format: options.SampleFormat = None,
     dither: options.Dither = False,
     normalize: options.Normalize = False,

@@ -16,6 +16,19 @@ def test_the_quality_reaches_the_file(tmp_path, quality):
     assert np.array_equal(y, fd.resample(x, 48000, 44100, quality=quality))
 
 
+def test_renders_and_batches_take_the_quality_too(tmp_path, cli):
+    x = np.random.default_rng(0).uniform(-0.3, 0.3, (5001, 2)).astype("float32")
+    (tmp_path / "in").mkdir()
+    soundfile.write(tmp_path / "in/a.wav", x, 48000, "FLOAT")
+    options = "--sample-rate", "44100", "--quality", "best"
+    cli("render", "in/a.wav", "a.wav", *options, check=True)
+    cli("batch", "in", "batch", *options, check=True)
+    fd.render_many(tmp_path / "in", tmp_path / "many", sample_rate=44100, quality="best")
+    for name in "a.wav", "batch/a.wav", "many/a.wav":
+        y, _ = soundfile.read(tmp_path / name, dtype="float32")
+        assert np.array_equal(y, fd.resample(x, 48000, 44100, quality="best"))
+
+
 def test_an_unknown_quality_is_refused_before_any_file_is_opened():
     with pytest.raises(ValueError, match="quality must be 'high' or 'best', not 'vhq'"):
         command("none.wav", "out.wav", 44100, "vhq")
