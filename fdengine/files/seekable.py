@@ -12,7 +12,7 @@ from fdengine.core.whole_signal_kernel import SignalReader
 from fdengine.formats.audio.reader import Reader, block_frames
 from fdengine.timing.matching import mixing_weights
 from fdengine.timing.recording import ACCURATE_BAND, LEVEL_HOP, SINGLE, Recording
-from fdengine.timing.resample import TAPS, Shifter, full_band_sinc, reach
+from fdengine.timing.shifter import TAPS, Shifter, full_band_sinc, reach
 
 FINE_TAPS = 256  # accurate up to 0.97 of Nyquist, so that even speech at 16 kHz cancels
 # Reads overlap, and a codec can go back only by decoding from the start. So recent pages are kept.

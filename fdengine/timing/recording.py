@@ -9,7 +9,7 @@ import numpy as np
 from fdengine.checks import Floats, Samples
 from fdengine.core.whole_signal_kernel import SignalReader
 from fdengine.timing.mono import HOP, Mono
-from fdengine.timing.resample import TAPS, full_band_sinc
+from fdengine.timing.shifter import TAPS, full_band_sinc
 
 SINGLE = np.dtype(np.float32)
 ACCURATE_BAND = 0.89  # of the lower Nyquist frequency
