@@ -14,6 +14,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,7 +46,7 @@ def allpass_least_squares(
     delay: ArrayLike,
     *,
     band: float,
-    error: str = "phase",
+    error: Literal["phase", "phase_delay"] = "phase",
     weight: arguments.Weight | None = None,
 ) -> tuple[Floats, Floats]:
     """The allpass filter with the least squared error of phase, or of phase delay, over a band.
@@ -77,7 +78,7 @@ def allpass_minimax(
     delay: ArrayLike,
     *,
     band: float,
-    error: str = "phase",
+    error: Literal["phase", "phase_delay"] = "phase",
     weight: arguments.Weight | None = None,
 ) -> tuple[Floats, Floats]:
     """The allpass filter with the least peak error of phase, or of phase delay, over a band.
@@ -111,7 +112,7 @@ def _checked(order: int, band: float, weight: object) -> tuple[int, float, int]:
 
 
 def _error_scale(error: str, grid: Floats) -> Floats | float:
-    is_phase = arguments.choice("error", error, "phase", "phase_delay") == "phase"
+    is_phase = checks.choice("error", error, ("phase", "phase_delay")) == "phase"
     return 1.0 if is_phase else 1 / (np.pi * grid)
 
 

@@ -71,12 +71,6 @@ def weight_function(weight: Any) -> Weight | None:
     return weight
 
 
-def choice(name: str, value: Any, *options: str) -> str:
-    if not isinstance(value, str) or value not in options:
-        raise ValueError(f"{name}={value!r} is not known; {checks.suggestion(str(value), options)}")
-    return value
-
-
 def delay_array(delay: ArrayLike) -> Floats:
     """One delay or a list of them, as float64."""
     delays = checks.real_array("delay", delay).astype(np.float64)

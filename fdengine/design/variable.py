@@ -27,7 +27,7 @@ from fdengine.design.square_optimal import least_squares
 MAX_FARROW_TAPS, MAX_FARROW_DEGREE = 128, 12  # the largest design takes several seconds
 POINTS_PER_TAP, POINTS_PER_POWER = 8, 8  # a peak between points is about 0.04 dB higher, each way
 # If the degree limits the error, many filters have the same peak, and some have a huge gain above
-# the band. This charge on the squared change of the least-squares taps picks a tame one.
+# the band. A ridge penalty on the distance from the least-squares taps keeps that gain small.
 RIDGE = 0.1
 ROUNDS = 3  # of the barrier method; on a grid this large, that is within 0.01 dB
 
@@ -67,7 +67,7 @@ def farrow(
     taps = arguments.tap_count(taps, MAX_FARROW_TAPS)
     degree = checks.whole_number("degree", degree, 1, MAX_FARROW_DEGREE)
     band = arguments.fraction_of_nyquist("band", band)
-    chosen = arguments.choice("method", method, "minimax", "least_squares")
+    chosen = checks.choice("method", method, ("minimax", "least_squares"))
     weight = arguments.weight_function(weight)
     checks.switches(exact_whole_delays=exact_whole_delays)
 

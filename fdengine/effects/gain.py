@@ -6,14 +6,13 @@ import warnings
 import numpy as np
 
 from fdengine.checks import Samples
+from fdengine.core.blocks.mix import NEPERS_PER_DB
 from fdengine.core.blocks.polynomials import sine
 from fdengine.core.blocks.rows import fill
 from fdengine.native.compiler import kernel
 from fdengine.native.state import Fields
 from fdengine.native.views import span
 from fdengine.processor import Format, Parameter, Processor, Stage
-
-NEPERS_PER_DB = math.log(10) / 20
 
 
 class Gain(Processor):

@@ -33,8 +33,8 @@ class Alignment:
     """What `align` found. Frame n of the reference is heard at
     `n * (1 + drift_ppm / 1e6) + delay` in the other, both counted at `sample_rate`.
 
-    With `follow`, that holds up to the first of the `jumps`, and to within `wander` samples.
-    Without it, those two say what was left in.
+    With `follow`, that holds up to the first of the `jumps`, and 99% of the time to within `wander`
+    samples. Without `follow`, `jumps` and `wander` say what remains in the output.
     """
 
     delay: float

@@ -159,6 +159,6 @@ class Job:
     def _open(self, reader: Reader) -> Sound:
         """Read in blocks that have the usual size once they are upmixed and resampled."""
         widest = max(reader.channels, int(self.channels or 1))
-        stretch = math.ceil((self.sample_rate or 1) / reader.sample_rate)
-        step = max(1, block_frames(widest) // stretch)
+        upsampling = math.ceil((self.sample_rate or 1) / reader.sample_rate)
+        step = max(1, block_frames(widest) // upsampling)
         return Sound(reader, step, self.output.working_type(reader))

@@ -11,7 +11,7 @@ from fdengine.native.standalone.image import distinct_parts
 from fdengine.native.state import State
 from fdengine.processor import Processor
 from fdengine.processor.declarations import Gliding
-from fdengine.processor.instance import Instance, _listed
+from fdengine.processor.instance import Instance
 from fdengine.processor.sources import Source
 from fdengine.processor.sources.base import as_items
 from fdengine.processor.tree import walk
@@ -176,7 +176,7 @@ def _controls_of(parameter: HostParameter, instance: Instance) -> list[State]:
         (control.state, new)
         for name, controls in instance.controls.items()
         for control, old, new in zip(
-            controls, *map(_listed, (before[name], after[name])), strict=True
+            controls, as_items(before[name]), as_items(after[name]), strict=True
         )
         if new is not old and new != old
     ]

@@ -18,6 +18,7 @@ from fdengine.native.views import matrix
 from fdengine.processor.controls import Control, advance_control
 from fdengine.processor.declarations import Gliding, Parameter, ParameterList
 from fdengine.processor.description import Description
+from fdengine.processor.sources.base import as_items
 from fdengine.processor.stage import Format
 
 # From 0, where all of the input goes through the effect, to 1, where all of it goes round.
@@ -77,7 +78,7 @@ class Instance(Routine):
         declared = self.processor._declared.get(name)
         declared = declared if isinstance(declared, Gliding) else _DERIVED
         lag = 0 if name in self.processor._acts_on_input else self.latency
-        targets = _listed(targets)
+        targets = as_items(targets)
         rows = self.audio.scratch(len(targets), dtype=np.float64)
         self.controls[name] = [
             Control(declared, 0.0 if target is None else target, row, self.audio, lag)
@@ -85,13 +86,6 @@ class Instance(Routine):
         ]
         states = [control.state for control in self.controls[name]]
         return (rows[0], states[0]) if isinstance(declared, Parameter) else (rows, states)
-
-    def skip_glides(self) -> None:
-        """Start the next block on the present values. Only while no thread is running it."""
-        for part in self.parts():
-            if isinstance(part, Instance):
-                for control in part.state.controls:
-                    control.skips_glide = True
 
     def require_counts(self, targets: dict[str, Any]) -> None:
         for name, value in targets.items():
@@ -109,14 +103,10 @@ class Instance(Routine):
         """
         self.bypass.aim(is_bypassed)
         for name, value in reversed(targets.items()):
-            listed = _listed(value)
+            listed = as_items(value)
             for k, control in enumerate(self.controls[name]):
                 if (target := listed[k % len(listed)]) is not None:
                     control.aim(target)
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple | np.ndarray) else [value]
 
 
 def count_clamped(state: Pinned) -> int:

@@ -51,12 +51,13 @@ class Aligner:
         trend, wander = tracking.trend()
         share = self._tracked_share(tracking)
         signs = sum(piece.sign * (piece.end - piece.start) for piece in tracking.pieces)
+        doubt = f"match in only {share:.0%} of their sound; the rest is guessed"
         return Finding(
             trend=trend,
             inverted=signs < 0,
             jumps=jumps_of(tracking, self.sample_rate),
             wander=wander,
-            doubt=f"match in only {share:.0%} of their sound; the rest is guessed" * (share < 0.5),
+            doubt=doubt if share < 0.5 else "",
             warp=Warp(tracking, self.task.other.frames),
         )
 
@@ -119,7 +120,8 @@ class Aligner:
             is_tracked = np.zeros(len(amplitudes), bool)
             for piece in tracking.pieces:
                 ends = np.array([piece.start, piece.end])
-                first, last = (ends - is_reference * piece.delay(ends)).clip(0) / LEVEL_HOP
+                frames = ends - piece.delay(ends) if is_reference else ends
+                first, last = frames.clip(0) / LEVEL_HOP
                 is_tracked[round(first) : round(last) + 1] = True
             shares.append(float(amplitudes[is_tracked].sum() / amplitudes.sum()))
         return max(shares)

@@ -50,8 +50,8 @@ def match_any_length(reference: Mono, other: Mono, limit: float, *, phat: bool) 
         found = match_any_length(other, reference, limit, phat=phat)
         rival = None if found.rival is None else -found.rival
         return replace(found, delay=-found.delay, rival=rival)
-    is_dear = reference.frames > SHORT and limit > SHORT
-    if is_dear and (quick := _match_by_excerpt(reference, other, limit, phat)):
+    has_many_lags = reference.frames > SHORT and limit > SHORT
+    if has_many_lags and (quick := _match_by_excerpt(reference, other, limit, phat)):
         return quick
     peak = best_peak_in_blocks(reference, other, -limit, limit, phat=phat)
     pair, whole = _Pair(reference, other, peak), round(peak.lag)
@@ -69,7 +69,7 @@ def match_any_length(reference: Mono, other: Mono, limit: float, *, phat: bool) 
 
 
 def _match_by_excerpt(reference: Mono, other: Mono, limit: float, phat: bool) -> Match | None:
-    """The match at the lag of one loud excerpt, if the whole signals bear that lag out.
+    """The match at the lag of one loud excerpt, if the whole signals confirm that lag.
 
     Its cost grows with the length, and that of a search of all lags with its square.
     """
@@ -96,13 +96,13 @@ def _match_by_excerpt(reference: Mono, other: Mono, limit: float, phat: bool) ->
     nearby = overlap.best_nearby_peak(phat)
     # Averaging lifts a whitened peak, so its height cannot be set against the excerpt's others.
     shown = min(nearby.evidence, guess.evidence / 2) if phat else nearby.evidence * pair.share
-    is_borne_out = (
+    is_confirmed = (
         shown > max(guess.elsewhere / RIVAL_SHARE, CONFIRMED * guess.evidence)
         and abs(nearby.lag - pair.shift) < 1
         and nearby.rival is None
         and not nearby.inverted
     )
-    return refined(guess, overlap, pair.share, -limit, limit) if is_borne_out else None
+    return refined(guess, overlap, pair.share, -limit, limit) if is_confirmed else None
 
 
 class _Pair:

@@ -88,7 +88,7 @@ class Mono:
 
     @functools.cached_property
     def _running(self) -> tuple[Floats, Floats]:
-        """The same, before each multiple of HOP."""
+        """The sum and the energy of all that comes before each multiple of HOP."""
         sums, squares = [np.zeros(1)], [np.zeros(1)]
         for start in range(0, self.frames, BLOCK_SAMPLES):
             hops = -(-min(BLOCK_SAMPLES, self.frames - start) // HOP)

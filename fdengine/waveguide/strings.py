@@ -3,6 +3,7 @@
 from typing import Any
 
 from fdengine.checks import Samples
+from fdengine.core.blocks.mix import NEPERS_PER_DB
 from fdengine.core.blocks.rows import copy, fill, flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
@@ -11,7 +12,7 @@ from fdengine.native.views import span
 from fdengine.processor import TAIL_DB, Count, Format, InterpolatorChoice, Parameter, Size, Stage
 from fdengine.processor.playing.notes import Notes, PitchRange, frequency
 from fdengine.processor.playing.playable import MAX_BEND, Playable
-from fdengine.processor.playing.voices import NEPERS_PER_DB, add_mix, begin_playing
+from fdengine.processor.playing.voices import add_mix, begin_playing
 from fdengine.waveguide.body import Resonances, resonances_in, ring_seconds
 from fdengine.waveguide.knock import KNOCK_S
 from fdengine.waveguide.player import make_player

@@ -86,5 +86,6 @@ def test_a_pitch_ramp_is_in_tune_on_its_way(shifter):
 def test_an_echo_whose_host_skips_the_glides_starts_at_its_new_time():
     echo, x = fd.Echo().prepare(8000), tone(997)[:4000].astype("float32")
     echo.time_ms = 20.3
-    echo._prepared.instance.skip_glides()
+    for control in echo._prepared.instance.state.controls:
+        control.skips_glide = True
     assert np.array_equal(echo.process(x), echo(x, 8000))

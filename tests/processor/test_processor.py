@@ -214,8 +214,7 @@ def test_an_effect_keeps_a_declaration_or_a_field_whose_name_came_to_be_ours():
 
 
 def test_a_host_may_skip_the_glides_of_a_stream_that_has_waited():
-    gain = Gain()
-    chain = fd.Chain(gain).prepare(48000)
+    gain = Gain().prepare(48000)
     gain.gain = 0.25
-    chain._prepared.instance.skip_glides()
-    assert np.all(chain.process(ONES) == 0.25)
+    gain._prepared.instance.fields.controls.gain.skips_glide = True
+    assert np.all(gain.process(ONES) == 0.25)

@@ -1,7 +1,11 @@
-"""The dry/wet mix, and the shape of a crossfade."""
+"""The dry/wet mix, the shape of a crossfade, and decibels."""
+
+import math
 
 from fdengine.checks import Floats, Samples
 from fdengine.native.compiler import kernel
+
+NEPERS_PER_DB = math.log(10) / 20  # a gain is exp(dB * NEPERS_PER_DB)
 
 
 @kernel

@@ -3,9 +3,9 @@
 import math
 
 from fdengine.checks import Samples
-from fdengine.core.blocks.mix import mix_in, smoothstep
+from fdengine.core.blocks.mix import NEPERS_PER_DB, mix_in, smoothstep
 from fdengine.core.blocks.rows import fill
-from fdengine.effects.gain import NEPERS_PER_DB, pan_gain
+from fdengine.effects.gain import pan_gain
 from fdengine.effects.pitch.formants import restart_voice
 from fdengine.effects.pitch.keys import OCTAVE
 from fdengine.effects.pitch.sung_note import (

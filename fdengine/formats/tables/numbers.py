@@ -47,7 +47,7 @@ def plain_decimal_mark(text: str, delimiter: str) -> str | None:
 
 def _is_usual(mark: str, delimiter: str) -> bool:
     """Whether files with this delimiter have this decimal mark as a rule."""
-    return delimiter in (", " if mark == "." else ";")
+    return delimiter in ((",", " ") if mark == "." else (";",))
 
 
 class Notation:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 
 from fdengine.checks import Floats, Samples
+from fdengine.core.blocks.mix import NEPERS_PER_DB
 from fdengine.core.blocks.rows import extremes, fill, flushed
 from fdengine.native.compiler import kernel
 from fdengine.native.routine import run
@@ -16,7 +17,6 @@ from fdengine.processor.playing.keyboard import begin_block
 from fdengine.processor.playing.ramps import has_arrived, smoothstep7, value_at
 
 FADE_S = 0.01  # of a stolen voice
-NEPERS_PER_DB = math.log(10) / 20
 
 
 @kernel

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Protocol
 
+import numpy as np
+
 from fdengine.native.state import State
 from fdengine.processor.stage import Format
 
@@ -53,4 +55,4 @@ def is_source(value: Any) -> bool:
 
 def as_items(value: Any) -> tuple[Any, ...]:
     """The items of a list parameter, or the one value of any other."""
-    return value if isinstance(value, tuple) else (value,)
+    return tuple(value) if isinstance(value, tuple | list | np.ndarray) else (value,)

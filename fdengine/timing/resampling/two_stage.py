@@ -1,7 +1,7 @@
 """Resampling by way of twice the lower rate.
 
-The sharp filter is long, but between the lower rate and twice that rate its taps are fixed and
-its lanes can be frames. The step between there and the other rate has a wide transition band, so
+The sharp filter is long, but between the lower rate and twice that rate its taps are fixed, so
+it works out a vector of frames at once. The step to the other rate has a wide transition band, so
 a short polyphase filter serves. Going up, the long filter comes first; going down, it comes last.
 
 Each chunk works out all the samples that it needs at the middle rate, and keeps none. So blocks
