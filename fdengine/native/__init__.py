@@ -2,6 +2,7 @@
 
 compiler     `@kernel`, and the cached entry points through which kernels run
 inlining     how a kernel becomes part of its caller
+loops        `for` loops that LLVM can count
 public       kernels that users call, from compiled code or from Python
 state        `State`: named fields in memory that Python and kernels share
 routine      `Routine`: a kernel bound to its state, called through a pointer

@@ -22,7 +22,7 @@ from numba.core.runtime import rtsys
 from fdengine.native import cache, truncation
 from fdengine.native.diagnosis import Unsafe, explained
 from fdengine.native.fingerprint import fingerprint, is_still_exact, toolchain
-from fdengine.native.inlining import Inlined, Lean
+from fdengine.native.inlining import Inlined, KernelCompiler
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -95,7 +95,7 @@ def _named_after_contents(function: Any, variant: object) -> FunctionType:
     return copy
 
 
-class _RealTime(Lean):
+class _RealTime(KernelCompiler):
     """Refuses code that could take the GIL or call the allocator."""
 
     def compile_extra(self, function: FunctionType) -> Any:

@@ -10,8 +10,10 @@ from types import FunctionType
 from typing import Any, NoReturn
 
 from numba import types
-from numba.core import codegen, compiler
+from numba.core import codegen, compiler, typed_passes
 from numba.core.registry import CPUDispatcher
+
+from fdengine.native.loops import CountedLoops
 
 
 class _Unoptimised(codegen.JITCodeLibrary):
@@ -41,17 +43,21 @@ _NEEDED_PASSES = {
 }
 
 
-class Lean(compiler.Compiler):
-    """Numba's compiler, which skips the passes that the package's own kernels have no use for."""
+class KernelCompiler(compiler.Compiler):
+    """Numba's compiler with counted loops, and for the package's own kernels with fewer passes."""
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
-        if self.state.func_id.modname.startswith("fdengine."):
-            pipeline.passes[:] = [p for p in pipeline.passes if p[0].name() in _NEEDED_PASSES]
+        is_ours = self.state.func_id.modname.startswith("fdengine.")
+        pipeline.passes[:] = [
+            (CountedLoops if step is typed_passes.NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.name() in _NEEDED_PASSES or not is_ours
+        ]
         return [pipeline]
 
 
-class _StopAtLlvm(Lean):
+class _StopAtLlvm(KernelCompiler):
     def compile_extra(self, function: FunctionType) -> Any:
         context = self.state.targetctx
         self.state.library = _Unoptimised(context.codegen(), function.__qualname__)

@@ -163,3 +163,13 @@ def registers(_: Any, count: Any, value: Any) -> Any:
         return first
 
     return types.CPointer(types.unliteral(value))(count, value), emit
+
+
+@intrinsic
+def registers_from(_: Any, scratch: Any, start: Any) -> Any:
+    """scratch[start:], of `registers`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [args[1]])
+
+    return (scratch(scratch, types.intp), emit) if isinstance(scratch, types.CPointer) else None
