@@ -4,8 +4,8 @@ import math
 
 from fdengine.checks import Floats, Samples
 from fdengine.native.compiler import kernel
-from fdengine.native.memory import item, load, load_up_to_end, store
-from fdengine.native.vectors import LANES, splat, total, where
+from fdengine.native.memory import item, load, load_up_to_end, store, store_up_to_end
+from fdengine.native.vectors import LANES, magnitude, splat, total, where
 from fdengine.native.views import span
 
 # Feedback outside these bounds is dropped: below lie denormals, above lie infinity and NaN.
@@ -16,6 +16,15 @@ QUIETEST, LOUDEST = 1e-30, 1e30
 def flushed(sample: float) -> float:
     """Flush to zero what must not enter a feedback loop: denormals, huge values and NaN."""
     return sample if QUIETEST < abs(sample) < LOUDEST else 0.0
+
+
+@kernel
+def flush(source: Samples, target: Samples) -> None:
+    """Copy all of `source`, flushed, to the start of `target`. They may be the same row."""
+    for n in range(0, len(source), LANES):
+        samples = load_up_to_end(source, n)
+        is_kept = (magnitude(samples) > QUIETEST) & (magnitude(samples) < LOUDEST)
+        store_up_to_end(span(target, 0, len(source)), n, where(is_kept, samples, 0.0))
 
 
 @kernel

@@ -58,7 +58,8 @@ class Thiran(Interpolator):
         return self.order - 0.5
 
     def _kernels(self, dtype: SampleType) -> Kernels:
-        return Kernels(*thiran.thiran_kernels(self.order), thiran.make_recursion(dtype))
+        moving, at_rest = thiran.moving_kernel(self.order, dtype), thiran.resting_kernel(self.order)
+        return Kernels(moving, at_rest, thiran.make_recursion(dtype))
 
     def _shorter(self, dtype: SampleType) -> tuple[Kernel, State]:
         return thiran.lower_order, State(below=self.full_quality_delay)

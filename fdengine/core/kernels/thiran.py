@@ -2,7 +2,7 @@
 
 Swapping coefficients under a running recursion leaves its state wrong. The cure is Välimäki and
 Laakso's: start the new filter from rest some samples back in the ring, and run it up to now. Its
-start-up transient has then decayed. A moving delay restarts at every frame, one frame a lane.
+start-up transient has then decayed.
 """
 
 import functools
@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from fdengine.checks import Floats, Samples, SampleType
-from fdengine.core.blocks.rows import flushed
-from fdengine.core.kernels.short_filters import locate, neighbouring, scattered, splitting
+from fdengine.core.blocks.rows import flush, flushed
+from fdengine.core.kernels.short_filters import locate, plain, scattered, splitting
 from fdengine.core.kernels.split import make_split
+from fdengine.core.ring import copy_out
 from fdengine.native.compiler import kernel
-from fdengine.native.memory import item, load, registers, store_up_to_end
+from fdengine.native.memory import item, load, registers, registers_from, store_up_to_end
 from fdengine.native.state import Fields, State, address_of
-from fdengine.native.vectors import LANES, Vector, floor, fma, splat, where
+from fdengine.native.vectors import LANES, Vector, floor, fma, lane_numbers, splat, where
 
 MAX_ORDER = 8
 # By order: the samples in which the slowest pole's transient falls by 120 dB.
@@ -75,58 +76,89 @@ def make_recursion(dtype: SampleType) -> State:
 
 
 @functools.cache
-def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]]:
-    """The kernels for a moving delay and for one at rest."""
-    advance = int(ADVANCE[order])
-    split_chunk = splitting(rounds=True)[1]
+def moving_kernel(order: int, dtype: SampleType) -> Callable[..., None]:
+    """The kernel for a moving delay, which restarts the filter at every frame, one frame a lane.
+
+    Each step of a recursion must wait for the step before. So several groups of eight frames take
+    turns: as many as the CPU has registers for.
+
+    Neighbouring lanes all run over the same loads. A lane with the later delay takes one more
+    sample at the start of them, and a lane with the earlier delay one more at the end.
+    """
+    advance, split_chunk = int(ADVANCE[order]), splitting(rounds=True)[1]
+    groups = 4 if np.dtype(dtype) == np.float32 else 2
+    filter_registers = groups * 2 * order
 
     @kernel
-    def finished(
-        tap: Any, samples: Samples, place: Any, fraction: Vector, feedback: Any, past: Any
-    ) -> Vector:
-        inner = allpass_pole_sum(order, feedback, past, tap(samples, place, advance))
-        result = allpass_output(order, feedback, past, inner)
-        return where(fraction == 0, tap(samples, place, advance - order), result)
+    def filter_of(filters: Any, group: int) -> tuple[Any, Any]:
+        """One group's `feedback` and `past`."""
+        feedback = registers_from(filters, group * 2 * order)
+        return feedback, registers_from(feedback, order)
 
     @kernel
-    def restarted(tap: Any, samples: Samples, places: Any, fractions: Any) -> tuple[Vector, Vector]:
-        """Two groups of frames in turns, so that each runs while the other waits for a sum."""
-        zero, (place_a, place_b) = splat(samples.dtype.type(0)), places
-        feedback_a, past_a = registers(order, zero), registers(order, zero)
-        feedback_b, past_b = registers(order, zero), registers(order, zero)
-        thiran_feedback(order, fractions[0], feedback_a)
-        thiran_feedback(order, fractions[1], feedback_b)
-        for k in range(advance):
-            inner_a = allpass_pole_sum(order, feedback_a, past_a, tap(samples, place_a, k))
-            inner_b = allpass_pole_sum(order, feedback_b, past_b, tap(samples, place_b, k))
-            remember(order, past_a, inner_a)
-            remember(order, past_b, inner_b)
-        return (
-            finished(tap, samples, place_a, fractions[0], feedback_a, past_a),
-            finished(tap, samples, place_b, fractions[1], feedback_b, past_b),
-        )
+    def finished(tap: Any, samples: Samples, place: Any, fraction: Vector, allpass: Any) -> Vector:
+        (oldest, is_later), (feedback, past) = place, allpass
+        newest = tap(samples, oldest, advance)
+        inner = allpass_pole_sum(order, feedback, past, newest)
+        for k in range(order):  # only the earlier lanes remember this step
+            past[k], inner = where(is_later, past[k], inner), past[k]
+        newest = where(is_later, newest, tap(samples, oldest, advance + 1))
+        inner = allpass_pole_sum(order, feedback, past, newest)
+        at = advance - order
+        exact = where(is_later, tap(samples, oldest, at), tap(samples, oldest, at + 1))
+        return where(fraction == 0, exact, allpass_output(order, feedback, past, inner))
+
+    @kernel
+    def restarted(tap: Any, samples: Samples, places: Any, fractions: Any, results: Any) -> None:
+        zero = splat(samples.dtype.type(0))
+        filters = registers(filter_registers, zero)
+        for g in range(groups):
+            (oldest, is_later), (feedback, past) = places[g], filter_of(filters, g)
+            thiran_feedback(order, fractions[g], feedback)
+            past[0] = where(is_later, tap(samples, oldest, 0), zero)
+        for k in range(1, advance):
+            for g in range(groups):
+                feedback, past = filter_of(filters, g)
+                sample = tap(samples, places[g][0], k)
+                remember(order, past, allpass_pole_sum(order, feedback, past, sample))
+        for g in range(groups):
+            results[g] = finished(tap, samples, places[g], fractions[g], filter_of(filters, g))
 
     @kernel
     def thiran(state: Fields, ring: Fields, start: int, delays: Floats, out: Samples) -> None:
         samples, mask, first = ring.samples, ring.mask, start + order - advance
-        wholes, fractions = split_chunk(state.split, delays, out)
-        for a in range(0, len(out), 2 * LANES):
-            b = a + LANES if a + LANES < len(out) else a
-            a_is_near, place_a, oldest_a = locate(wholes, a, first, mask)
-            b_is_near, place_b, oldest_b = locate(wholes, b, first, mask)
-            both = load(fractions, a), load(fractions, b)
-            if a_is_near and b_is_near:
-                results = restarted(neighbouring, samples, (place_a, place_b), both)
+        wholes, all_fractions = split_chunk(state.split, delays, out)
+        zero, every_lane = splat(samples.dtype.type(0)), lane_numbers() >= 0
+        fractions, results = registers(groups, zero), registers(groups, zero)
+        near_places = registers(groups, (first, every_lane))
+        scattered_places = registers(groups, (lane_numbers(), every_lane))
+        last = (len(out) - 1) & -LANES  # groups that lie past the end repeat this one
+        for n in range(0, len(out), groups * LANES):
+            are_neighbours = True
+            for g in range(groups):
+                at = min(n + g * LANES, last)
+                is_near, near_places[g], oldest = locate(wholes, at, first, mask)
+                scattered_places[g], fractions[g] = (oldest, every_lane), load(all_fractions, at)
+                are_neighbours &= is_near
+            if are_neighbours:
+                restarted(plain, samples, near_places, fractions, results)
             else:
-                results = restarted(scattered, samples, (oldest_a, oldest_b), both)
-            store_up_to_end(out, a, results[0])
-            store_up_to_end(out, b, results[1])
+                restarted(scattered, samples, scattered_places, fractions, results)
+            for g in range(groups):
+                store_up_to_end(out, min(n + g * LANES, last), results[g])
+
+    return thiran
+
+
+@functools.cache
+def resting_kernel(order: int) -> Callable[..., None]:
+    """The kernel for a delay at rest: the plain recursion, restarted only after a change."""
 
     @kernel
     def thiran_at_rest(
         state: Fields, ring: Fields, start: int, delays: Floats, out: Samples
     ) -> None:
-        samples, mask, delay = ring.samples, ring.mask, delays[0]
+        delay = delays[0]
         whole = floor(delay + 0.5)
         frame = start - int(whole) + order
         feedback, past = registers(order, 0.0), registers(order, 0.0)
@@ -137,16 +169,18 @@ def thiran_kernels(order: int) -> tuple[Callable[..., None], Callable[..., None]
         else:
             restart(order, feedback, past, ring, frame)
         # Denormals are flushed at the input, output and stored state, and not in the recursion.
+        copy_out(ring, frame, out)
+        flush(out, out)
         for n in range(len(out)):
-            sample = flushed(item(samples, (frame + n) & mask))
-            inner = allpass_pole_sum(order, feedback, past, sample)
-            out[n] = flushed(allpass_output(order, feedback, past, inner))
+            inner = allpass_pole_sum(order, feedback, past, np.float64(out[n]))
+            out[n] = allpass_output(order, feedback, past, inner)
             remember(order, past, inner)
+        flush(out, out)
         for k in range(order):
             state.past[k] = flushed(past[k])
         state.ring, state.frame, state.delay = address_of(ring), start + len(out), delay
 
-    return thiran, thiran_at_rest
+    return thiran_at_rest
 
 
 @kernel
