@@ -31,6 +31,7 @@ OURS = (
     *("sinc16", "sinc32", "sinc48", "sinc64"),
     *("oversampled32", "oversampled40", "oversampled64"),
 )
+WORKLOAD_NAMES = "linear", "lagrange3", "thiran3", "oversampled32", "sinc32", "sinc64"
 
 
 def sweep(frames=FRAMES):
@@ -157,6 +158,19 @@ def call_cost(calls=500):
     print_table("One call from Python on 64 frames", header, [row])
 
 
+def stereo_cost():
+    """Both get the same number of samples, so that neither needs more of the CPU's cache."""
+    rows = []
+    for name in WORKLOAD_NAMES:
+        mono, stereo = noise(FRAMES), noise(FRAMES // 2, 2)
+        jobs = {x.ndim: ours(name, x, sweep(len(x)), np.zeros_like(x)) for x in (mono, stereo)}
+        ns = nanoseconds(jobs)
+        ratio = ns[2] / ns[1]
+        rows.append([name, f"{ns[1]:.2f}", f"{ns[2]:.2f}", f"{ratio:.2f}", verdict(ratio <= 1)])
+    header = ["Interpolator", "Mono, ns/sample", "Stereo", "Ratio", "At most 1"]
+    print_table("A stereo sample beside a mono one", header, rows)
+
+
 def other_workloads():
     def job(interpolator, delay, channels=(), dtype=np.float32, frames=FRAMES, longest=MAX_DELAY):
         x = noise(frames, *channels, dtype=dtype)
@@ -174,7 +188,7 @@ def other_workloads():
         "delay 10 times as long": {"delay": sweep() + 4320, "longest": 10 * MAX_DELAY},
         "delay 1000 times as long": {"delay": sweep() + 479_520, "longest": 1000 * MAX_DELAY},
     }
-    names = "linear", "lagrange3", "thiran3", "oversampled32", "sinc32", "sinc64"
+    names = WORKLOAD_NAMES
     jobs = {(title, name): job(name, **how) for title, how in workloads.items() for name in names}
     ns = nanoseconds(jobs, samples=1, rounds=200)
     costs = {key: f"{ns[key] / jobs[key].args[0].size:.2f}" for key in jobs}
@@ -217,4 +231,5 @@ def draw(ns, errors):
 def main():
     beside_peers()
     call_cost()
+    stereo_cost()
     other_workloads()
