@@ -9,7 +9,7 @@ import numpy as np
 from fdengine.checks import Samples
 from fdengine.core.antialiased import antialias_lookahead, make_antialiased
 from fdengine.core.blocks.feedback import frames_ready
-from fdengine.core.blocks.mix import mix_in
+from fdengine.core.blocks.mix import NEPERS_PER_DB, mix_in
 from fdengine.core.blocks.rows import fill, flushed
 from fdengine.core.interpolators import Interpolator, new_reader
 from fdengine.core.interpolators.limits import loop_interpolator, ringing
@@ -116,7 +116,7 @@ class Echo(Processor):
     def tail_frames(self, audio: Format) -> float:
         if self.mix == 0:
             return 0
-        loops, nepers = _loop_frames(self.time_ms, audio), TAIL_DB * math.log(10) / 20
+        loops, nepers = _loop_frames(self.time_ms, audio), TAIL_DB * NEPERS_PER_DB
         loop, is_whole = max(loops), all(loop.is_integer() for loop in loops)
         tail = loop + ringing(self.interpolator, at_whole_delay=is_whole)
         if self.feedback == 0:

@@ -75,7 +75,7 @@ def _vibrato(state: Fields, block: Samples) -> None:
     frames, delays, turns = block.shape[1], state.delays, state.oscillator.turns
     rate_hz, depth_cents = state.rate_hz, state.depth_cents
     shortest, sample_rate = state.shortest, state.sample_rate
-    advance(state.oscillator, rate_hz, frames)
+    advance(state.oscillator, rate_hz, state.controls.rate_hz.is_steady, frames)
     for n in range(frames):
         swing = _swing_in_kernel(rate_hz[n], depth_cents[n], sample_rate)
         delays[n] = shortest + swing * max(1 + sine(turns[n]), 0.0)

@@ -21,10 +21,24 @@ def make_oscillator(sample_rate: float, turns: float = 0.0) -> State:
 
 
 @kernel
-def advance(oscillator: Fields, rate_hz: Floats, frames: int) -> None:
+def _stepped(phase: int, step: int, count: int) -> int:
+    """The phase after so many steps. The sum is unsigned, so that it may overflow."""
+    return int(np.int64(np.uint64(phase) + np.uint64(step) * np.uint64(count))) & (
+        STEPS_PER_TURN - 1
+    )
+
+
+@kernel
+def advance(oscillator: Fields, rate_hz: Floats, is_steady: bool, frames: int) -> None:
     """Fill `oscillator.turns` with the phase of each of the next frames, from 0 to 1."""
     phase, steps_per_hz, turns = oscillator.phase, oscillator.steps_per_hz, oscillator.turns
-    for n in range(frames):
-        turns[n] = phase * (1 / STEPS_PER_TURN)
-        phase = (phase + int(rate_hz[n] * steps_per_hz)) & (STEPS_PER_TURN - 1)
+    if is_steady:  # no frame waits for the one before, so this loop is vectorised
+        step = int(rate_hz[0] * steps_per_hz)
+        for n in range(frames):
+            turns[n] = _stepped(phase, step, n) * (1 / STEPS_PER_TURN)
+        phase = _stepped(phase, step, frames)
+    else:
+        for n in range(frames):
+            turns[n] = phase * (1 / STEPS_PER_TURN)
+            phase = _stepped(phase, int(rate_hz[n] * steps_per_hz), 1)
     oscillator.phase = phase

@@ -21,7 +21,7 @@ from fdengine.core.blocks.feedback import frames_ready
 from fdengine.core.blocks.mix import mix_in
 from fdengine.core.blocks.oscillator import advance, make_oscillator
 from fdengine.core.blocks.polynomials import rotor
-from fdengine.core.blocks.rows import extremes, flushed
+from fdengine.core.blocks.rows import extremes, flush, flushed
 from fdengine.core.interpolators import Interpolator, new_reader
 from fdengine.core.interpolators.limits import loop_interpolator, ringing
 from fdengine.core.reader import read_trusted
@@ -143,7 +143,7 @@ def add_copies(state: Fields, block: Samples) -> None:
 def begin_block(state: Fields, frames: int) -> None:
     """Work out what all voices and channels share."""
     sweep = state.sweep
-    advance(sweep.oscillator, state.rate_hz, frames)
+    advance(sweep.oscillator, state.rate_hz, state.controls.rate_hz.is_steady, frames)
     turns, delay_ms, depth_ms = sweep.oscillator.turns, state.delay_ms, state.depth_ms
     centre, depths, sway_sin, sway_cos = sweep.centre, sweep.depth, sweep.sway_sin, sweep.sway_cos
     frames_per_ms, trim = state.sample_rate / 1000, sweep.trim
@@ -181,7 +181,9 @@ def _set_lags(state: Fields, channel: int, frames: int) -> None:
         sine = fma(load(sway_sin, n), cos, load(sway_cos, n) * sin)
         cosine = fma(load(sway_cos, n), cos, load(sway_sin, n) * (0.0 - sin))
         centre, depth = load(centres, n), load(depths, n)
-        for k in range(len(lags)):
+        lag = centre + sine  # the first voice has no stagger and no phase of its own
+        store(lags[0], n, where(lag > 0, lag, 0.0))
+        for k in range(1, len(lags)):
             lag = fma(depth, item(staggers, k), centre)
             lag = fma(sine, item(voice_cos, k), fma(cosine, item(voice_sin, k), lag))
             store(lags[k], n, where(lag > 0, lag, 0.0))  # clamp the rounding error
@@ -198,8 +200,7 @@ def sum_voices(state: Fields, channel: int, samples: Samples) -> None:
         _write_with_feedback(sweep, sweep.loop_readers[channel], ring, samples)
     else:
         fed = span(sweep.voice, 0, frames)
-        for n in range(frames):
-            fed[n] = flushed(samples[n])
+        flush(samples, fed)
         write(ring, fed)
     if sweep.reads_twice or not has_loop:
         _read_voices(sweep, sweep.readers[channel], ring, ring.written - frames - 1, 0, frames)

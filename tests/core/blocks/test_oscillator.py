@@ -2,6 +2,7 @@ from fractions import Fraction
 
 import numba
 import numpy as np
+import pytest
 
 from fdengine.core import CHUNK
 from fdengine.core.blocks.oscillator import advance, make_oscillator
@@ -9,17 +10,19 @@ from fdengine.core.blocks.polynomials import sine
 from fdengine.native.compiler import python_function
 
 
-def test_oscillator_has_not_drifted_after_a_day():
-    def run_for(oscillator, rate_hz, chunks):
+@pytest.mark.parametrize("is_steady", [False, True])
+@pytest.mark.parametrize("hz", ["0.7", "19.3"])
+def test_oscillator_has_not_drifted_after_a_day(hz, is_steady):
+    def run_for(oscillator, rate_hz, is_steady, chunks):
         for _ in range(chunks):
-            advance(oscillator, rate_hz, CHUNK)
+            advance(oscillator, rate_hz, is_steady, CHUNK)
 
     rate = 1000  # keeps a day short; each frame's step is as exact at any rate
     chunks = 86_400 * rate // CHUNK
-    arguments = make_oscillator(rate), np.full(CHUNK, 0.7), chunks
+    arguments = make_oscillator(rate), np.full(CHUNK, float(hz)), is_steady, chunks
     python_function(run_for, [numba.typeof(argument) for argument in arguments])(*arguments)
-    exact = Fraction(7, 10) * (chunks * CHUNK - 1) / rate % 1
-    assert abs(arguments[0].turns[-1] - exact) < 1e-10
+    exact = Fraction(hz) * (chunks * CHUNK - 1) / rate % 1
+    assert abs(arguments[0].turns[-1] - exact) < 1e-10 * float(hz) / 0.7  # the step is a float64
 
 
 def test_sine_matches_numpy():

@@ -13,7 +13,7 @@ import numpy as np
 from fdengine.checks import Floats, Samples
 from fdengine.core.blocks.complex_vectors import load_pair, power_of, store_pair
 from fdengine.core.blocks.fft import make_fft, transform
-from fdengine.core.blocks.mix import smoothstep
+from fdengine.core.blocks.mix import NEPERS_PER_DB, smoothstep
 from fdengine.core.blocks.polynomials import sine
 from fdengine.core.blocks.rows import fill
 from fdengine.effects.pitch.correlation import LOUDEST, QUIETEST
@@ -27,10 +27,9 @@ from fdengine.native.views import span
 # Breath outweighs the harmonics there, and its level in a narrow band is random.
 LEAST_WIDTH = 0.06
 FLOOR = 1e-7  # of the mean power: what lies below is noise, and has no formants
-DB = math.log(10) / 20
-MOST_BOOST, MOST_CUT = 24 * DB, 30 * DB
+MOST_BOOST, MOST_CUT = 24 * NEPERS_PER_DB, 30 * NEPERS_PER_DB
 # The least share of a change of level that is followed in a hop, and a change followed whole.
-SLOWEST, SUDDEN = 0.15, 12 * DB
+SLOWEST, SUDDEN = 0.15, 12 * NEPERS_PER_DB
 # A downward shift leaves the top of the spectrum empty, and there is nothing there to boost.
 TOP = 0.9
 SLIDE = 0.1  # of its frequency: how far a partial may have moved since it was measured
