@@ -98,7 +98,7 @@ class DelayLine:
             dtype, dimensions = self._dtype, block.ndim
             result = np.empty(block.shape, dtype) if out is None else out
             delays: Any = delay
-            if type(delay) is not np.ndarray and type(delay) in (float, int):
+            if type(delay) is float or type(delay) is int:
                 delays = np.empty((1, 1))
                 delays[0, 0] = delay
             is_typed = block.dtype is dtype is result.dtype and delays.dtype is _FLOAT64
