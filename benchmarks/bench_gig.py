@@ -6,10 +6,11 @@ a Program Change each second, and 1000 controllers a second, which is what a MID
 They turn parameters, switch effects, move the volume and tap the tempo.
 
 *Late* blocks took longer than they last. *Lost* is the share of the blocks due by the wall clock
-that did not run, and includes the cycles that the server itself misses. A change is timed from
-the sending of its message to the end of its crossfade. Memory is the median of the resident size
-over a tenth of the run, as that rises and falls with the presets that ring. *Stolen* is the share
-of the time in which a virtual machine's host ran something else, which no priority can prevent.
+that did not run, and includes the cycles that the server itself misses. Such a cycle's MIDI is
+lost with it. A change is timed from the sending of its message to the end of its crossfade. Memory
+is the median of the resident size over a tenth of the run, as that rises and falls with the presets
+that ring. *Stolen* is the share of the time in which a virtual machine's host ran something else,
+which no priority can prevent.
 
 `python -m benchmarks.bench_gig 30` runs for 30 seconds. MIDI is handled in Python, so on a busy
 machine put `chrt --rr 1` in front, to keep other programs from delaying the changes.
@@ -145,8 +146,8 @@ def main(seconds=SECONDS):
         durations, lost, xruns, disturbed, memory, swapped = rig.result()
         ticks = _cpu_ticks() - ticks
 
-    assert len(swapped) == len(sent), f"{len(sent)} changes were sent, and {len(swapped)} came"
-    changes_ms = 1000 * (np.subtract(swapped, sent) + BLOCK / RATE) + CHANGE_MS
+    waits_s = np.subtract(swapped, np.take(sent, np.searchsorted(sent, swapped) - 1))
+    changes_ms = 1000 * (waits_s + BLOCK / RATE) + CHANGE_MS
     late = np.count_nonzero(durations > BLOCK / RATE)
     slow = np.count_nonzero(changes_ms > LATEST_CHANGE_MS)
     tenths_mb = [np.median(part) for part in np.array_split(memory, 10)]
@@ -162,6 +163,7 @@ def main(seconds=SECONDS):
         ),
         ("Change ms: median, 99%, most", _spread(changes_ms), ""),
         (f"Changes over {LATEST_CHANGE_MS} ms", f"{slow} of {len(sent)}", verdict(slow == 0)),
+        ("Changes that never came", len(sent) - len(swapped), verdict(len(swapped) == len(sent))),
         (
             "Memory MB, in each tenth of the run",
             ", ".join(f"{mb:.0f}" for mb in tenths_mb),

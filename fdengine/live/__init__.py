@@ -9,7 +9,7 @@ levels, clock        gain, limiter, meters and fades; the time, read without Pyt
 parameters, tempo    the host's own parameters; tap tempo and MIDI clock
 fifo                 how audio crosses to and from the audio thread
 playback, recording  a file into a FIFO, and a FIFO into a file, each by a `worker`
-midi                 input ports
+midi, jack_midi      input ports; a compiled one for JACK
 routing              which of a device's channels feed which of the processor's
 devices, stream      finding devices, and opening them
 portaudio, jack      initialising PortAudio, and what it does not do for JACK

@@ -14,12 +14,13 @@ from typing import Any
 CLIENT_NAME = "fdengine"
 LONGEST_NAME_BYTES = 48  # JACK 2 takes 63, and suffixes are added for MIDI and for duplicates
 NO_START_SERVER = 1
+IS_INPUT, IS_OUTPUT = 1, 2  # JackPortFlags
 
 Link = tuple[bytes, bytes]  # a connection, by the names of its source port and its destination
 
 _PORTAUDIOS_NAME = b"PortAudio"
 _PA_JACK = 12  # a PaHostApiTypeId
-_IS_OUTPUT = 2  # a JackPortFlag
+_NAMES = POINTER(c_char_p)
 
 
 def checked_client_name(name: str, value: Any) -> str:
@@ -60,7 +61,7 @@ def has_lost_its_server(library: Any) -> bool:
         return False
     with _helper_client(library) as helper:
         if helper:
-            find = _declared(library.jack_get_uuid_for_client_name, c_void_p, c_void_p, c_char_p)
+            find = declared(library.jack_get_uuid_for_client_name, c_void_p, c_void_p, c_char_p)
             if uuid := find(helper, name.encode()):
                 library.jack_free(c_void_p(uuid))
                 return False
@@ -71,12 +72,10 @@ def links_to(library: Any, devices: Iterable[str]) -> set[Link]:
     """The connections between PortAudio's client and some other clients."""
     ours = f"{client_name(library)}:".encode()
     theirs = tuple(f"{device}:".encode() for device in devices)
-    names = POINTER(c_char_p)
-    ports = _declared(library.jack_get_ports, names, c_void_p, c_char_p, c_char_p, c_ulong)
-    by_name = _declared(library.jack_port_by_name, c_void_p, c_void_p, c_char_p)
-    connections = _declared(library.jack_port_get_all_connections, names, c_void_p, c_void_p)
+    by_name = declared(library.jack_port_by_name, c_void_p, c_void_p, c_char_p)
+    connections = declared(library.jack_port_get_all_connections, _NAMES, c_void_p, c_void_p)
     with _helper_client(library) as helper:
-        sources = _strings(library, ports(helper, None, None, _IS_OUTPUT)) if helper else []
+        sources = output_ports(library, helper) if helper else []
         return {
             (source, destination)
             for source in sources
@@ -93,11 +92,22 @@ def disconnect(library: Any, links: Iterable[Link]) -> None:
             library.jack_disconnect(helper, source, destination)
 
 
+def open_client(library: Any, name: str) -> c_void_p:
+    """Null without a server."""
+    client_open = declared(library.jack_client_open, c_void_p, c_char_p, c_int, c_void_p)
+    return c_void_p(client_open(name.encode(), NO_START_SERVER, None))
+
+
+def output_ports(library: Any, client: c_void_p, port_type: bytes | None = None) -> list[bytes]:
+    """The names of the server's output ports, of one type or of all."""
+    get_ports = declared(library.jack_get_ports, _NAMES, c_void_p, c_char_p, c_char_p, c_ulong)
+    return _strings(library, get_ports(client, None, port_type, IS_OUTPUT))
+
+
 @contextlib.contextmanager
 def _helper_client(library: Any) -> Iterator[c_void_p]:
     """A client with no ports, as PortAudio keeps its own to itself. Null without a server."""
-    open_client = _declared(library.jack_client_open, c_void_p, c_char_p, c_int, c_void_p)
-    client = c_void_p(open_client(b"fdengine-helper", NO_START_SERVER, None))
+    client = open_client(library, "fdengine-helper")
     try:
         yield client
     finally:
@@ -105,7 +115,7 @@ def _helper_client(library: Any) -> Iterator[c_void_p]:
             library.jack_client_close(client)
 
 
-def _declared(function: Any, result: Any, *arguments: Any) -> Any:
+def declared(function: Any, result: Any, *arguments: Any) -> Any:
     function.restype, function.argtypes = result, arguments
     return function
 

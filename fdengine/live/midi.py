@@ -1,11 +1,10 @@
 """MIDI input ports.
 
-A port is polled. With a callback, RtMidi would wait for the GIL inside JACK's cycle, and a busy
+A port is polled. A callback into Python would wait for the GIL inside JACK's cycle, and a busy
 interpreter would hold up every program on the server.
 """
 
 import contextlib
-import ctypes
 import logging
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,6 +14,7 @@ from fdengine.errors import DeviceError, import_extra
 from fdengine.live import driver
 from fdengine.live.devices import LISTING
 from fdengine.live.jack import CLIENT_NAME
+from fdengine.live.jack_midi import JackMidiIn
 from fdengine.live.tempo import ClockFollower
 from fdengine.live.worker import Worker
 from fdengine.processor import Tempo
@@ -54,7 +54,6 @@ class MidiInput(Worker):
                 ) from error
             clients.remove(client)
         self._client = client
-        client.ignore_types(timing=False)
 
     def step(self) -> None:
         while event := self._client.get_message():
@@ -79,10 +78,9 @@ class MidiInput(Worker):
             self._tempo.bpm = bpm
 
     def release(self, *, server_answers: bool) -> None:
-        """RtMidi holds the GIL while it closes, so on a frozen server nothing could time it out."""
+        """Closing a client of a frozen server would never return."""
         if self.close() and server_answers:
             with driver.muted_stderr():
-                self._client.close_port()
                 self._client.delete()
         else:
             driver.keep_for_ever(self._client)
@@ -92,24 +90,20 @@ class MidiInput(Worker):
 def _clients(name: str) -> Iterator[list[Any]]:
     """A client of each MIDI system that works here: on Linux, ALSA and then JACK."""
     rtmidi = import_extra("rtmidi", extra="midi", purpose="MIDI")
-    _silence_jack(rtmidi)
     clients = []
     with driver.muted_stderr():
         for system in rtmidi.get_compiled_api():
-            with contextlib.suppress(rtmidi.RtMidiError):
-                clients.append(rtmidi.MidiIn(system, f"{name}-midi", QUEUE_MESSAGES))
+            if system != rtmidi.API_UNIX_JACK:
+                with contextlib.suppress(rtmidi.RtMidiError):
+                    clients.append(rtmidi.MidiIn(system, f"{name}-midi", QUEUE_MESSAGES))
+                    clients[-1].ignore_types(timing=False)
+        with contextlib.suppress(OSError):
+            clients.append(JackMidiIn(f"{name}-midi", QUEUE_MESSAGES))
         try:
             yield clients
         finally:
             for client in clients:
                 client.delete()
-
-
-def _silence_jack(rtmidi: Any) -> None:
-    """RtMidi brings its own libjack, which would print over our message when the server dies."""
-    with contextlib.suppress(AttributeError, OSError):  # built without JACK
-        library = ctypes.CDLL(rtmidi._rtmidi.__file__)
-        library.jack_set_error_function(library.strlen)  # harmless, and needs no GIL
 
 
 def _find(wanted: int | str, names: list[str]) -> int:

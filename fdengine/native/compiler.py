@@ -5,12 +5,14 @@ A kernel is compiled into whatever calls it. Only entry points are cached on dis
 """
 
 import contextlib
+import ctypes
 import functools
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from types import FunctionType
 from typing import Any, TypeVar, cast
 
+from llvmlite import binding
 from numba import config, from_dtype, types
 from numba.core import compiler, errors, serialize
 from numba.core.ccallback import CFunc
@@ -41,6 +43,13 @@ def array_type(
 ) -> Any:
     """The Numba type of an array argument, for a signature."""
     return types.Array(from_dtype(dtype), dimensions, "A" if strided else "C", readonly=readonly)
+
+
+def link(library: ctypes.CDLL, *functions: Any) -> None:
+    """Let kernels call these `ExternalFunction`s of a shared library."""
+    for function in functions:
+        address = ctypes.cast(library[function.symbol], ctypes.c_void_p).value
+        binding.add_symbol(function.symbol, address)
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:

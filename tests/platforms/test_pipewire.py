@@ -88,3 +88,21 @@ def test_streams_follow_each_other_with_a_name_and_no_connection(variables):
     listed = subprocess.check_output(words, env=variables, text=True)
     assert "first:out_0\n  |-> speakers:playback_FL" in listed
     assert listed.endswith("second:out_0\nsecond:out_1\n")
+
+
+def test_midi_arrives_through_its_jack_library(variables):
+    script = """if True:
+        import queue, jack, fdengine as fd
+        keyboard, messages = jack.Client("keyboard"), queue.SimpleQueue()
+        keys = keyboard.midi_outports.register("keys")
+
+        @keyboard.set_process_callback
+        def play(frames):
+            keys.clear_buffer()
+            keys.write_midi_event(0, (0x92, 61, 99))
+
+        with keyboard, fd.Live(fd.Chain(), midi="keys", on_midi=messages.put):
+            print(messages.get(timeout=30))
+    """
+    heard = subprocess.check_output(["pw-jack", sys.executable, "-c", script], env=variables)
+    assert heard.startswith(b"note_on channel=2 note=61 velocity=99")
