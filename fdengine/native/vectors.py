@@ -14,12 +14,19 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 assert LANES == 8, "the FFT and the filter kernels are written for eight lanes, and no other number"
 LANE = ir.IntType(32)
 Vector = Any  # annotates a vector in a kernel
+
+
+def has_avx512() -> bool:
+    """Whether kernels are compiled for a CPU with 32 vector registers, and not 16."""
+    _triple, _name, features = cpu_target.target_context.codegen().magic_tuple()
+    return "+avx512vl" in features
 
 
 class VectorType(types.Type):

@@ -1,16 +1,15 @@
-"""A long FIR filter whose lanes are frames.
+"""A long symmetric FIR filter whose lanes are frames.
 
-Its taps are cut into *tiles* of three that lie a vector apart. Neighbouring vectors of output
-then need the same vectors of input, so each load serves three multiply-adds.
-
-The taps are symmetric, but adding mirrored samples first is no faster: it runs out of registers.
+Two samples that have the same tap are added first, which halves the multiplications. The taps are
+cut into *tiles* of three that lie a vector apart. Neighbouring vectors of output then need the same
+vectors of input, so each load serves three taps.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fdengine.checks import Floats, Samples, SampleType
 from fdengine.core.kernels.symmetric import in_every_lane
@@ -19,28 +18,48 @@ from fdengine.native.compiler import array_type, kernel
 from fdengine.native.memory import item, load, registers, store
 from fdengine.native.routine import Routine
 from fdengine.native.state import Fields, State
-from fdengine.native.vectors import LANES, fma, splat
+from fdengine.native.vectors import LANES, fma, has_avx512, splat
 from fdengine.native.views import span
 
 TILE = 3
-BLOCK = 10 * LANES  # frames whose float32 sums stay in AVX's registers
+BLOCK = 10 * LANES  # frames
 
 
-def make_fir(taps: Floats, offsets: NDArray[np.int64], dtype: SampleType) -> Routine:
-    """`run(fir, source, start, mask, out)`: out[n] = sum(taps * source[start + n + offsets]).
+class _Tile(NamedTuple):
+    taps: Floats
+    offset: int  # of the sample under its first tap
+    mirror: int  # of the sample under its last tap's mirror image
 
-    The offsets come in runs of TILE * LANES in a row, and `out` is a whole number of blocks. The
-    mask wraps the start of each block in a ring, whose guard holds the rest; otherwise it is -1.
+
+def make_fir(filters: dict[int, Floats], dtype: SampleType) -> Routine:
+    """The sum of some symmetric filters, each given by its offset in the source.
+
+    `run(fir, source, start, mask, out)` adds up taps[k] * source[start + offset + n + k] in out[n].
+    `out` is a whole number of blocks. The mask wraps the start of each block in a ring, whose guard
+    holds the rest; otherwise it is -1.
     """
-
-    def tiled(values: NDArray[np.generic]) -> Floats:
-        return np.asarray(values.reshape(-1, TILE, LANES).swapaxes(1, 2).reshape(-1, TILE))
-
+    tiles = [tile for offset, taps in filters.items() for tile in _tiles(taps, offset)]
     # The smallest are summed first, which keeps float32's rounding error small.
-    order = np.argsort(np.abs(tiled(taps)).max(axis=1), kind="stable")
-    state = State(taps=in_every_lane(tiled(taps)[order], dtype), offsets=tiled(offsets)[order, 0])
+    tiles.sort(key=lambda tile: np.abs(tile.taps).max())
+    state = State(
+        taps=in_every_lane(np.array([tile.taps for tile in tiles]), dtype),
+        offsets=np.array([tile.offset for tile in tiles]),
+        mirrors=np.array([tile.mirror for tile in tiles]),
+    )
     row = array_type(dtype)
     return Routine(_fir_kernel(dtype), types.none(row, types.int64, types.int64, row), state)
+
+
+def _tiles(taps: Floats, offset: int) -> Iterator[_Tile]:
+    """Tiles that, with their mirror images, hold every tap once."""
+    remaining, last = taps.copy(), len(taps) - 1
+    for first in range(len(taps)):
+        if remaining[first]:
+            places, held = first + LANES * np.arange(TILE), np.zeros(TILE)
+            for k, place in enumerate(places):
+                held[k] = remaining[place] / (2 if place == last - place else 1)
+                remaining[[place, last - place]] = 0
+            yield _Tile(held, offset + first, offset + last - places[-1])
 
 
 @kernel
@@ -50,22 +69,22 @@ def whole_blocks(frames: int) -> int:
 
 @functools.cache
 def _fir_kernel(dtype: SampleType) -> Callable[..., None]:
-    together = BLOCK // LANES // (np.dtype(dtype).itemsize // 4)  # vectors of output
+    # As many vectors of output as have room in the registers. The result is the same either way.
+    together = BLOCK // LANES // (1 if has_avx512() else 2)
+    reach = (together + TILE - 1) * LANES
 
     @kernel
     def apply_fir(fir: Fields, source: Samples, start: int, mask: int, out: Samples) -> None:
-        taps, offsets = fir.taps, fir.offsets
+        taps, offsets, mirrors = fir.taps, fir.offsets, fir.mirrors
         for n in range(0, len(out), together * LANES):
             sums, oldest = registers(together, splat(source.dtype.type(0))), (start + n) & mask
             for tile in range(len(offsets)):
-                window = span(source, oldest + item(offsets, tile), (together + 2) * LANES)
-                at = TILE * LANES * tile
-                a, b, c = load(taps, at), load(taps, at + LANES), load(taps, at + 2 * LANES)
-                first, second = load(window, 0), load(window, LANES)
+                near = span(source, oldest + item(offsets, tile), reach)
+                far = span(source, oldest + item(mirrors, tile), reach)
                 for v in range(together):
-                    third = load(window, LANES * (v + 2))
-                    sums[v] = fma(third, c, fma(second, b, fma(first, a, sums[v])))
-                    first, second = second, third
+                    for k in range(TILE):
+                        pair = load(near, LANES * (v + k)) + load(far, LANES * (v + TILE - 1 - k))
+                        sums[v] = fma(pair, load(taps, LANES * (TILE * tile + k)), sums[v])
             for v in range(together):
                 store(out, n + LANES * v, sums[v])
 

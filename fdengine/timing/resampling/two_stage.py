@@ -12,8 +12,6 @@ import functools
 import math
 from typing import Any
 
-import numpy as np
-
 from fdengine.checks import Samples, SampleType
 from fdengine.core.blocks.rows import copy
 from fdengine.core.ring import make_rings
@@ -99,15 +97,14 @@ def _row_frames(design: Design) -> int:
 @functools.cache
 def _interpolating_firs(design: Design, dtype: SampleType) -> list[Routine]:
     """For the samples at the frames of input, and for those halfway after."""
-    taps, offsets = 2 * long_filter(design), np.arange(design.long_frames)
-    return [make_fir(taps[2::2], offsets, dtype), make_fir(taps[1::2], offsets, dtype)]
+    taps = 2 * long_filter(design)
+    return [make_fir({0: taps[2:-1:2]}, dtype), make_fir({0: taps[1::2]}, dtype)]
 
 
 @functools.cache
 def _decimating_fir(design: Design, dtype: SampleType) -> Routine:
-    taps, offsets = long_filter(design), np.arange(design.long_frames)
-    both = np.r_[offsets, offsets + _row_frames(design)]
-    return make_fir(np.r_[taps[:-1:2], taps[1::2]], both, dtype)
+    taps = long_filter(design)
+    return make_fir({1: taps[2:-1:2], _row_frames(design): taps[1::2]}, dtype)
 
 
 @kernel
