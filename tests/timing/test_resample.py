@@ -8,6 +8,8 @@ import pytest
 
 import fdengine as fd
 
+pytestmark = pytest.mark.kernels
+
 LIMIT, BEST_ERROR, BEST_ALIASING = (10 ** (db / 20) for db in (-110, -120, -140))
 BEST_RATES = [(44100, 48000), (48000, 44100), (48000, 16000), (48000, 48002.4), (48000, 3141.59)]
 RATES = [
