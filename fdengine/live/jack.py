@@ -1,7 +1,8 @@
 """What PortAudio does not do for JACK: name the client, undo its connections, check the server.
 
 `library` is PortAudio's, as ctypes loads it. It leads to the very libjack that PortAudio uses,
-which may be PipeWire's. All of this can hang, so it runs on the driver's thread.
+which may be PipeWire's. All of this can hang, so it runs on the driver's thread. `jack_midi` shares
+the helpers for clients and ports, and gives them libjack itself.
 """
 
 import contextlib

@@ -6,7 +6,6 @@ not check for that, and crashes. It also brings a libjack of its own, which cann
 
 import ctypes
 import functools
-from collections import deque
 from ctypes import c_char_p, c_int, c_ulong, c_void_p
 from typing import Any
 
@@ -18,6 +17,7 @@ from fdengine.live.fifo import Fifo, push
 from fdengine.native import types
 from fdengine.native.compiler import c_function, kernel, link
 from fdengine.native.state import Fields, State, type_of
+from fdengine.native.views import start_of
 
 PORT_TYPE = b"8 bit raw midi"
 LONGEST_MESSAGE = 3  # bytes; only system-exclusive messages are longer
@@ -44,7 +44,6 @@ class JackMidiIn:
             raise OSError("no JACK server is running")
         self._queue_messages = queue_messages
         self._ports: list[bytes] = []
-        self._taken: deque[list[float]] = deque()
 
     def get_ports(self) -> list[str]:
         self._ports = jack.output_ports(self._library, self._client, PORT_TYPE)
@@ -67,11 +66,9 @@ class JackMidiIn:
 
     def get_message(self) -> tuple[list[int], float] | None:
         """The bytes of the oldest message, and the seconds between it and the one before."""
-        if not self._taken:
-            self._taken.extend(self._fifo.take(self._queue_messages).tolist())
-        if not self._taken:
+        if not (frames := self._fifo.take(1).tolist()):
             return None
-        since_last_s, size, *data = self._taken.popleft()
+        since_last_s, size, *data = frames[0]
         return [int(byte) for byte in data[: int(size)]], since_last_s
 
     def delete(self) -> None:
@@ -95,14 +92,10 @@ def _library() -> Any:
 
 
 def _make_state(port: int, fifo: Fifo) -> State:
-    event = np.zeros(3, np.intp)  # a jack_midi_event_t: its time, its size and its bytes' address
-    data = np.zeros(LONGEST_MESSAGE, np.uint8)
     return State(
         port=port,
-        event=event,
-        event_pointer=event.ctypes.data,
-        data=data,
-        data_pointer=data.ctypes.data,
+        event=np.zeros(3, np.intp),  # a jack_midi_event_t: its time, size and bytes' address
+        data=np.zeros(LONGEST_MESSAGE, np.uint8),
         frame=np.zeros((FIRST_BYTE + LONGEST_MESSAGE, 1), np.float32),
         fifo=fifo.state,
         clock=make_clock(),
@@ -113,11 +106,11 @@ def _make_state(port: int, fifo: Fifo) -> State:
 def _process(frames: int, state: Fields) -> int:
     buffer = _get_buffer(state.port, frames)
     for n in range(_count_events(buffer)):
-        if _get_event(state.event_pointer, buffer, types.uint32(n)):
+        if _get_event(start_of(state.event), buffer, types.uint32(n)):
             break  # the sender has cleared the buffer
         size, address = state.event[1], state.event[2]
         if 1 <= size <= LONGEST_MESSAGE:
-            _copy_bytes(state.data_pointer, address, size)
+            _copy_bytes(start_of(state.data), address, size)
             if state.data[0] not in IGNORED:
                 _queue(state, size)
     return 0
