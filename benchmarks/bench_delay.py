@@ -188,12 +188,15 @@ def other_workloads():
         "delay 10 times as long": {"delay": sweep() + 4320, "longest": 10 * MAX_DELAY},
         "delay 1000 times as long": {"delay": sweep() + 479_520, "longest": 1000 * MAX_DELAY},
     }
-    names = WORKLOAD_NAMES
-    jobs = {(title, name): job(name, **how) for title, how in workloads.items() for name in names}
+    jobs = {
+        (title, name): job(name, **how)
+        for title, how in workloads.items()
+        for name in WORKLOAD_NAMES
+    }
     ns = nanoseconds(jobs, samples=1, rounds=200)
     costs = {key: f"{ns[key] / jobs[key].args[0].size:.2f}" for key in jobs}
-    rows = [[title, *(costs[title, name] for name in names)] for title in workloads]
-    print_table("Other workloads, in ns/sample", ["Workload", *names], rows)
+    rows = [[title, *(costs[title, name] for name in WORKLOAD_NAMES)] for title in workloads]
+    print_table("Other workloads, in ns/sample", ["Workload", *WORKLOAD_NAMES], rows)
 
 
 def draw(ns, errors):

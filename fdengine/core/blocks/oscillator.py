@@ -23,9 +23,8 @@ def make_oscillator(sample_rate: float, turns: float = 0.0) -> State:
 @kernel
 def _stepped(phase: int, step: int, count: int) -> int:
     """The phase after so many steps. The sum is unsigned, so that it may overflow."""
-    return int(np.int64(np.uint64(phase) + np.uint64(step) * np.uint64(count))) & (
-        STEPS_PER_TURN - 1
-    )
+    total = np.int64(np.uint64(phase) + np.uint64(step) * np.uint64(count))
+    return int(total) & (STEPS_PER_TURN - 1)
 
 
 @kernel

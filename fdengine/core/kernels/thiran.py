@@ -80,7 +80,7 @@ def moving_kernel(order: int, dtype: SampleType) -> Callable[..., None]:
     """The kernel for a moving delay, which restarts the filter at every frame, one frame a lane.
 
     Each step of a recursion must wait for the step before. So several groups of eight frames take
-    turns: as many as the CPU has registers for.
+    turns: four in float32, and two in float64, whose vectors need two AVX2 registers each.
 
     Neighbouring lanes all run over the same loads. A lane with the later delay takes one more
     sample at the start of them, and a lane with the earlier delay one more at the end.
